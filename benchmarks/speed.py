@@ -16,7 +16,7 @@ from unittest import mock
 import common
 
 import relaysim
-from firmware_models import compiler
+from firmware_models.kernels import compiler
 from relaysim.batch import ReplayJob
 from relaysim.workers import run_tasks
 from testbench.sweep.axes import parse_axes

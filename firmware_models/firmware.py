@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable, Mapping
 
-from firmware_models.arrays import Floats
+from firmware_models.kernels.arrays import Floats
 from firmware_models.measurement.meter import Meter
 from firmware_models.measurement.sampler import Sampled, Sampler
-from firmware_models.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS, Ratings
-from firmware_models.signals import line_voltages
+from firmware_models.measurement.signals import line_voltages
+from firmware_models.settings.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS, Ratings
 from firmware_models.stage import Element, Frame, StageSettings
 from firmware_models.trip_logic import Change, Event, Stage, running_order
 

@@ -7,13 +7,13 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
-from firmware_models.arrays import Floats, Mask, Status
-from firmware_models.fields import Names, Quantity, Table
+from firmware_models.kernels.arrays import Floats, Mask, Status
 from firmware_models.measurement.meter import Meter, Trace
-from firmware_models.ratings import Ratings
+from firmware_models.settings.fields import Names, Quantity, Table
+from firmware_models.settings.ratings import Ratings
+from firmware_models.settings.units import Bases, Kind
 from firmware_models.status import HELD
-from firmware_models.timer import NOTHING_HELD, Timer
-from firmware_models.units import Bases, Kind
+from firmware_models.timing.timer import NOTHING_HELD, Timer
 
 _NO_BLOCK = np.empty((0, 0))
 

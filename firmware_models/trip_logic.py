@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from firmware_models import status as bits
-from firmware_models.arrays import Mask, Status
-from firmware_models.compiler import kernel
 from firmware_models.errors import BadValueError
+from firmware_models.kernels.arrays import Mask, Status
+from firmware_models.kernels.compiler import kernel
 from firmware_models.stage import Element, Frame, Restraint, StageSettings
 
 

@@ -6,9 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
-from firmware_models.arrays import Phasors
-from firmware_models.elements.transformer_differential import TransformerDifferentialSettings, matching_matrix
-from firmware_models.ratings import Transformer, suffix
+from firmware_models.elements.differential.transformer import TransformerDifferentialSettings, matching_matrix
+from firmware_models.kernels.arrays import Phasors
+from firmware_models.settings.ratings import Transformer, suffix
 from relaysim.records.waveforms import Waveforms
 
 _LEAST_LOAD = 0.03  # pu

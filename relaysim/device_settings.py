@@ -4,8 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from firmware_models.fields import Quantity, Table, default
-from firmware_models.units import Kind
+from firmware_models.settings.fields import Quantity, Table, default
+from firmware_models.settings.units import Kind
 
 Travel = Annotated[float, Quantity(Kind.TIME, "10 ms", "1 s")]
 Identity = Annotated[str, Field(max_length=64)]

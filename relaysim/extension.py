@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from firmware_models.arrays import Floats
+from firmware_models.kernels.arrays import Floats
 from firmware_models.trip_logic import Event
 from relaysim.records.waveforms import Waveforms
 

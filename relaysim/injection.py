@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from firmware_models.arrays import Floats, Phasors
-from firmware_models.ratings import Ratings
+from firmware_models.kernels.arrays import Floats, Phasors
+from firmware_models.settings.ratings import Ratings
 
 Harmonic = tuple[str, int]
 """An input and a harmonic order; order 0 is a steady DC value."""

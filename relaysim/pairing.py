@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import model_validator
 
 from firmware_models.errors import BadValueError
-from firmware_models.fields import Quantity, Table, default
-from firmware_models.units import Kind
+from firmware_models.settings.fields import Quantity, Table, default
+from firmware_models.settings.units import Kind
 from relaysim.errors import MappingError
 from relaysim.records.channel_choice import ChannelChoice
 from relaysim.records.record import Record

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from firmware_models.errors import BadValueError
-from firmware_models.fields import choose
 from firmware_models.firmware import Firmware
+from firmware_models.settings.fields import choose
+from firmware_models.settings.units import Bases, Kind, to_si
 from firmware_models.stage import Frame
 from firmware_models.trip_logic import Change, Event
-from firmware_models.units import Bases, Kind, to_si
 from relaysim.advice import advise
 from relaysim.errors import SettingsError
 from relaysim.extension import Extended

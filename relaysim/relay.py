@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from firmware_models.errors import BadValueError
-from firmware_models.fields import choose
 from firmware_models.firmware import Firmware
+from firmware_models.settings.fields import choose
 from firmware_models.trip_logic import Event, Stage
 from relaysim.settings import Settings
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from firmware_models.arrays import Floats
+from firmware_models.kernels.arrays import Floats
 from firmware_models.stage import Element, StageSettings
 from firmware_models.trip_logic import Change, Event
 from relaysim.files.output import protect_inputs

@@ -10,12 +10,12 @@ from typing import Any
 
 from firmware_models.elements import FUNCTIONS
 from firmware_models.errors import BadValueError
-from firmware_models.fields import choose, fold, suggestion
 from firmware_models.measurement.meter import Meter
-from firmware_models.ratings import BINARY_INPUTS, General, Inputs, Machine, Ratings, Transformer
+from firmware_models.settings.fields import choose, fold, suggestion
+from firmware_models.settings.ratings import BINARY_INPUTS, General, Inputs, Machine, Ratings, Transformer
+from firmware_models.settings.units import Bases
 from firmware_models.stage import StageSettings
 from firmware_models.trip_logic import running_order
-from firmware_models.units import Bases
 from relaysim.device_settings import BreakerSettings, ModbusSettings
 from relaysim.errors import SettingsError
 from relaysim.files import toml

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from firmware_models.elements.hot_spot import HotSpotSettings
-from firmware_models.elements.thermal import ThermalSettings
+from firmware_models.elements.thermal.hot_spot import HotSpotSettings
+from firmware_models.elements.thermal.replica import ThermalSettings
 from firmware_models.errors import BadValueError
 from firmware_models.measurement.meter import Meter
+from firmware_models.settings.units import Kind, to_si
 from firmware_models.stage import Frame
 from firmware_models.trip_logic import Event, Stage
-from firmware_models.units import Kind, to_si
 from relaysim.errors import RecordError
 from relaysim.records.load_profile import LoadProfile, read_profile
 from relaysim.relay import StageResult

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from firmware_models.arrays import Floats, Phasors
-from firmware_models.signals import Signal
+from firmware_models.kernels.arrays import Floats, Phasors
+from firmware_models.measurement.signals import Signal
 from firmware_models.stage import Element, Frame, Reading
 from relaysim.errors import RecordError
 

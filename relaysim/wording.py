@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from typing import Any, get_args
 
-from firmware_models.fields import Quantity
-from firmware_models.ratings import Ratings
+from firmware_models.settings.fields import Quantity
+from firmware_models.settings.ratings import Ratings
+from firmware_models.settings.units import Kind, show
 from firmware_models.stage import StageSettings
-from firmware_models.timer import LARGEST_MULTIPLE
+from firmware_models.timing.timer import LARGEST_MULTIPLE
 from firmware_models.trip_logic import Event
-from firmware_models.units import Kind, show
 from relaysim.result import Verdict
 
 

@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from firmware_models import compiler
+from firmware_models.kernels import compiler
 from relaysim.errors import RelaysimError
 
 Job = Callable[[Any], dict[str, Any]]

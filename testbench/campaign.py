@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from firmware_models.elements.restricted_earth_fault import RestrictedEarthFaultSettings
-from firmware_models.elements.transformer_differential import TransformerDifferentialSettings, transformer_of
-from firmware_models.ratings import Ratings, suffix
+from firmware_models.elements.bases import transformer_of
+from firmware_models.elements.differential.restricted_earth_fault import RestrictedEarthFaultSettings
+from firmware_models.elements.differential.transformer import TransformerDifferentialSettings
+from firmware_models.settings.ratings import Ratings, suffix
 from relaysim.errors import SettingsError
 from relaysim.files import toml
 from relaysim.records.writing import write_record

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from firmware_models.arrays import Floats
-from firmware_models.elements.transformer_differential import transformer_of
-from firmware_models.fields import Number, Table, default
-from firmware_models.ratings import Ratings
+from firmware_models.elements.bases import transformer_of
+from firmware_models.kernels.arrays import Floats
+from firmware_models.settings.fields import Number, Table, default
+from firmware_models.settings.ratings import Ratings
 from relaysim.records.record import Record
 from testbench.plant import instruments
 from testbench.plant.current_transformer import CtPlate, CurrentTransformer

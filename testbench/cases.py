@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from firmware_models.units import Kind, show
+from firmware_models.settings.units import Kind, show
 from relaysim.errors import RelaysimError
 from relaysim.files.output import write_text
 from relaysim.playback import replay

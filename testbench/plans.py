@@ -7,8 +7,8 @@ from os import PathLike
 from pathlib import Path
 
 from firmware_models.errors import BadValueError
-from firmware_models.fields import choose, fold
-from firmware_models.ratings import Ratings, Transformer
+from firmware_models.settings.fields import choose, fold
+from firmware_models.settings.ratings import Ratings, Transformer
 from relaysim.errors import RelaysimError
 from relaysim.files import toml
 from relaysim.files.toml import Problem, Source

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from firmware_models.errors import BadValueError
-from firmware_models.units import Bases, Kind, show, split_quantity, to_si
+from firmware_models.settings.units import Bases, Kind, show, split_quantity, to_si
 
 Verdict = Literal["pass", "fail", "error", "skipped"]
 VERDICTS: tuple[Verdict, ...] = ("pass", "fail", "error", "skipped")

@@ -9,11 +9,11 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from firmware_models.arrays import Floats
 from firmware_models.errors import BadValueError
-from firmware_models.fields import Quantity, Table, choose, default, suggestion
-from firmware_models.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS, Ratings
-from firmware_models.units import Kind
+from firmware_models.kernels.arrays import Floats
+from firmware_models.settings.fields import Quantity, Table, choose, default, suggestion
+from firmware_models.settings.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS, Ratings
+from firmware_models.settings.units import Kind
 from relaysim.errors import SettingsError
 from relaysim.files import toml
 from relaysim.files.toml import Problem, Source

@@ -12,11 +12,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from firmware_models.arrays import Floats
 from firmware_models.errors import BadValueError
-from firmware_models.fields import Quantity, choose
-from firmware_models.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS, Ratings, suffix
-from firmware_models.units import Bases, Kind, Ratio, to_si
+from firmware_models.kernels.arrays import Floats
+from firmware_models.settings.fields import Quantity, choose
+from firmware_models.settings.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS, Ratings, suffix
+from firmware_models.settings.units import Bases, Kind, Ratio, to_si
 from relaysim.injection import Generator, Harmonic, State, with_wired_voltages
 from testbench.plant.network import phase_turn
 

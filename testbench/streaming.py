@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from firmware_models.arrays import Floats
+from firmware_models.kernels.arrays import Floats
 from firmware_models.measurement.regrid import regrid
 from relaysim.injection import Generator
 from relaysim.records.waveforms import Waveforms

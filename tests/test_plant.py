@@ -6,7 +6,7 @@ import pytest
 
 import relaysim
 import testbench
-from firmware_models.units import Ratio
+from firmware_models.settings.units import Ratio
 from relaysim.templates import template_text
 from testbench.plant.current_transformer import CtPlate, CurrentTransformer
 from testbench.plant.high_impedance import stability_voltage

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import relaysim
-from firmware_models.compiler import source_hash
+from firmware_models.kernels.compiler import source_hash
 from relaysim.relay import firmware_of
 from relaysim.templates import template_kinds, template_text
 from tests.waves import make_record

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Literal, get_args, get_origin
 
 from firmware_models.elements import FUNCTIONS
-from firmware_models.fields import Quantity
-from firmware_models.ratings import General, Inputs, Machine, Transformer
+from firmware_models.settings.fields import Quantity
+from firmware_models.settings.ratings import General, Inputs, Machine, Transformer
 from firmware_models.stage import StageSettings
 from relaysim.device_settings import BreakerSettings, ModbusSettings
 from relaysim.modbus.point_list import OURS, points

@@ -1,27 +1,12 @@
-"""The protection functions. A new one is a file here and an entry in `_FAMILIES`."""
+"""The protection functions. A new one is a file in its family's folder and an entry in `_FAMILIES`."""
 
-from firmware_models.elements import (
-    control,
-    directional,
-    frequency,
-    high_impedance,
-    hot_spot,
-    machine_differential,
-    motor,
-    overcurrent,
-    overfluxing,
-    power,
-    recloser,
-    restricted_earth_fault,
-    sensors,
-    start_limit,
-    supply,
-    thermal,
-    transformer_differential,
-    unbalance,
-    voltage,
-    voltage_restrained,
-)
+from firmware_models.elements.control import followers, recloser
+from firmware_models.elements.current import directional, overcurrent, unbalance, voltage_restrained
+from firmware_models.elements.differential import high_impedance, restricted_earth_fault, transformer
+from firmware_models.elements.differential.machine import MachineDifferentialSettings
+from firmware_models.elements.machine import motor, power, start_limit
+from firmware_models.elements.thermal import hot_spot, replica, sensors
+from firmware_models.elements.voltage import frequency, levels, overfluxing, supply
 from firmware_models.stage import StageSettings
 
 _FAMILIES: tuple[type[StageSettings], ...] = (
@@ -30,30 +15,30 @@ _FAMILIES: tuple[type[StageSettings], ...] = (
     directional.DirectionalPhaseSettings,
     directional.DirectionalEarthSettings,
     unbalance.UnbalanceSettings,
-    voltage.UndervoltageSettings,
-    voltage.OvervoltageSettings,
-    voltage.ResidualVoltageSettings,
+    levels.UndervoltageSettings,
+    levels.OvervoltageSettings,
+    levels.ResidualVoltageSettings,
     supply.SupplyUndervoltageSettings,
     supply.RotationSettings,
     supply.VectorShiftSettings,
     frequency.FrequencySettings,
     frequency.FrequencyRateSettings,
     power.PowerSettings,
-    thermal.ThermalSettings,
-    transformer_differential.TransformerDifferentialSettings,
+    replica.ThermalSettings,
+    transformer.TransformerDifferentialSettings,
     restricted_earth_fault.RestrictedEarthFaultSettings,
     overfluxing.OverfluxingSettings,
     hot_spot.HotSpotSettings,
-    machine_differential.MachineDifferentialSettings,
+    MachineDifferentialSettings,
     high_impedance.BusbarDifferentialSettings,
     motor.UndercurrentSettings,
     motor.StartSettings,
     start_limit.StartLimitSettings,
     sensors.TemperatureSettings,
     sensors.ContactSettings,
-    control.BreakerFailureSettings,
-    control.LockoutSettings,
-    control.LogicSelectivitySettings,
+    followers.BreakerFailureSettings,
+    followers.LockoutSettings,
+    followers.LogicSelectivitySettings,
     recloser.RecloserSettings,
 )
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_models.arrays import Floats
+from firmware_models.kernels.arrays import Floats
 
 HIGHEST_HARMONIC = 5
 _STEPS_PER_SAMPLE = 2048

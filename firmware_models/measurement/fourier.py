@@ -9,9 +9,9 @@ from functools import cache
 
 import numpy as np
 
-from firmware_models.arrays import Floats, Phasors
-from firmware_models.compiler import kernel
-from firmware_models.lanes import (
+from firmware_models.kernels.arrays import Floats, Phasors
+from firmware_models.kernels.compiler import kernel
+from firmware_models.kernels.lanes import (
     WIDTH,
     any_less,
     doubled,

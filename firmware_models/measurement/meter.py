@@ -8,12 +8,12 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_models.arrays import Scratch
-from firmware_models.lanes import WIDTH
+from firmware_models.kernels.arrays import Scratch
+from firmware_models.kernels.lanes import WIDTH
 from firmware_models.measurement import fourier, waveform
 from firmware_models.measurement.sampler import Sampled
-from firmware_models.ratings import Ratings
-from firmware_models.signals import Signal
+from firmware_models.measurement.signals import Signal
+from firmware_models.settings.ratings import Ratings
 
 Compute = Callable[[Sampled], NDArray[Any]]
 

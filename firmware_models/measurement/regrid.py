@@ -1,7 +1,7 @@
 """Brings a channel with uneven or skewed sample times onto the even grid that the sampler takes."""
 
-from firmware_models.arrays import Floats
-from firmware_models.compiler import kernel
+from firmware_models.kernels.arrays import Floats
+from firmware_models.kernels.compiler import kernel
 
 
 @kernel

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_models.arrays import Floats, Mask, Phasors, Scratch, State
-from firmware_models.compiler import kernel
-from firmware_models.lanes import WIDTH, any_less, load, splat, store, where_less
+from firmware_models.kernels.arrays import Floats, Mask, Phasors, Scratch, State
+from firmware_models.kernels.compiler import kernel
+from firmware_models.kernels.lanes import WIDTH, any_less, load, splat, store, where_less
 from firmware_models.measurement import anti_alias, tracking
 from firmware_models.measurement.fourier import offset_lag, rotor
 from firmware_models.measurement.tracking import close_quarter
-from firmware_models.ratings import Ratings
+from firmware_models.settings.ratings import Ratings
 
 _LARGEST_SAMPLE = 1e15
 _CLOCK = np.dtype(

@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from firmware_models.arrays import Floats, State
-from firmware_models.compiler import kernel
-from firmware_models.lanes import WIDTH, load, splat, store, total
+from firmware_models.kernels.arrays import Floats, State
+from firmware_models.kernels.compiler import kernel
+from firmware_models.kernels.lanes import WIDTH, load, splat, store, total
 
 NO_SOURCE, VOLTAGE, CURRENT = 0, 1, 2
 LOWEST, HIGHEST = 0.6, 1.4

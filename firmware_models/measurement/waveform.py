@@ -2,9 +2,9 @@
 
 import math
 
-from firmware_models.arrays import Floats, Indices
-from firmware_models.compiler import kernel
-from firmware_models.lanes import WIDTH, load, root_of_ratio, splat, store, where_less
+from firmware_models.kernels.arrays import Floats, Indices
+from firmware_models.kernels.compiler import kernel
+from firmware_models.kernels.lanes import WIDTH, load, root_of_ratio, splat, store, where_less
 
 
 @kernel

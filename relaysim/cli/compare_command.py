@@ -23,7 +23,7 @@ def compare(
     extend: options.Extend = None,
 ) -> None:
     """Show which records change verdict or trip time between two settings files."""
-    from firmware_models.units import Kind, to_si
+    from firmware_models.settings.units import Kind, to_si
     from relaysim.playback import replay
     from relaysim.records.reading import find_records, read_record
 

@@ -19,8 +19,8 @@ def curves(
     ] = None,
 ) -> None:
     """Draw the time-current curves of one or several relays."""
-    from firmware_models.fields import Quantity
-    from firmware_models.units import Kind
+    from firmware_models.settings.fields import Quantity
+    from firmware_models.settings.units import Kind
     from relaysim.files.output import protect_inputs
     from relaysim.report.curves import relay_curves, time_current_chart, voltage_of
     from relaysim.report.page import Block, Cell, settings_block, write_page

@@ -94,7 +94,7 @@ def events(
     as_json: options.Json = False,
 ) -> None:
     """Read and acknowledge events."""
-    from firmware_models.units import Kind, to_si
+    from firmware_models.settings.units import Kind, to_si
     from relaysim.modbus.point_list import bit_names
 
     deadline = time.monotonic() + (to_si(duration, Kind.TIME) if duration else math.inf if follow else 0)

@@ -80,7 +80,7 @@ def serve(
     duration: Annotated[str | None, Option(metavar="TIME", help="Stop by itself after this long.")] = None,
 ) -> None:
     """Run as a Sepam on Modbus, in real time."""
-    from firmware_models.units import Kind, to_si
+    from firmware_models.settings.units import Kind, to_si
     from relaysim.modbus.framing import RtuSession, TcpSession
     from relaysim.modbus.profiles import PROFILES
     from relaysim.modbus.requests import Line

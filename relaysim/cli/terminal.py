@@ -15,7 +15,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from firmware_models import compiler
+from firmware_models.kernels import compiler
 from relaysim.errors import RelaysimError
 from relaysim.files.text import printable
 

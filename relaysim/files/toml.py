@@ -10,8 +10,8 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from firmware_models.errors import BadValueError, NotConfiguredError
-from firmware_models.fields import fold, suggestion
-from firmware_models.units import Bases
+from firmware_models.settings.fields import fold, suggestion
+from firmware_models.settings.units import Bases
 from relaysim.errors import SettingsError
 from relaysim.files.text import decode, read_bytes
 

@@ -7,7 +7,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from firmware_models.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS
+from firmware_models.settings.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS
 from relaysim.injection import Harmonic, State
 from relaysim.modbus import words as layout
 from relaysim.modbus.words import ILLEGAL_DATA, NOT_READY, ModbusError, Zone, zone_at

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from firmware_models.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS
+from firmware_models.settings.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS
 from firmware_models.trip_logic import Outputs
 from relaysim.modbus import extension, profiles, record_transfer, remote_settings
 from relaysim.modbus.profiles import Profile

@@ -4,7 +4,7 @@ import struct
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from firmware_models.inverse_time import DEFINITE, InverseTimeSettings
+from firmware_models.elements.current.inverse_time import DEFINITE, InverseTimeSettings
 from relaysim.errors import RelaysimError, SettingsError
 from relaysim.modbus.words import (
     ILLEGAL_ADDRESS,

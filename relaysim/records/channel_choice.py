@@ -7,9 +7,9 @@ from typing import Any
 from pydantic import field_validator, model_validator
 
 from firmware_models.errors import BadValueError
-from firmware_models.fields import Number, Table, choose, suggestion
-from firmware_models.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS
-from firmware_models.units import parse_number
+from firmware_models.settings.fields import Number, Table, choose, suggestion
+from firmware_models.settings.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS
+from firmware_models.settings.units import parse_number
 from relaysim.records.recognition import plain_name
 
 WAVEFORM_INPUTS = (

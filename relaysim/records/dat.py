@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_models.arrays import Floats
+from firmware_models.kernels.arrays import Floats
 from relaysim.errors import RecordError
 from relaysim.files.text import decode, unicode_encoding
 from relaysim.records.cfg import Cfg

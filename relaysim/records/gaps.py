@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_models.arrays import Floats, Indices
 from firmware_models.errors import BadValueError
+from firmware_models.kernels.arrays import Floats, Indices
 from relaysim.records.record import AnalogChannel, Record
 
 LONGEST_GAP = 0.5

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from firmware_models.arrays import Floats
 from firmware_models.errors import BadValueError
-from firmware_models.units import Kind, parse_number, to_si
+from firmware_models.kernels.arrays import Floats
+from firmware_models.settings.units import Kind, parse_number, to_si
 from relaysim.errors import RecordError
 from relaysim.files.table import read_rows
 

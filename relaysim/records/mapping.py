@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from firmware_models.errors import BadValueError
-from firmware_models.ratings import BINARY_INPUTS, Ratings, suffix
+from firmware_models.settings.ratings import BINARY_INPUTS, Ratings, suffix
 from relaysim.errors import MappingError, SettingsError
 from relaysim.records.channel_choice import WAVEFORM_INPUTS, ChannelChoice
 from relaysim.records.recognition import ChannelSet, Label, channel_sets, plain_name

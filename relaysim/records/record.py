@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_models.arrays import Floats, Mask
+from firmware_models.kernels.arrays import Floats, Mask
 
 MOST_ANALOG = 2_000
 MOST_DIGITAL = 16_000

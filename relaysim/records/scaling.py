@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from firmware_models.units import Ratio
+from firmware_models.settings.units import Ratio
 from relaysim.errors import MappingError
 from relaysim.records.mapping import ChannelMap, Feed
 from relaysim.records.recognition import unit_meaning

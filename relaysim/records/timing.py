@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_models.arrays import Floats
+from firmware_models.kernels.arrays import Floats
 from relaysim.errors import RecordError
 from relaysim.records.cfg import Cfg
 

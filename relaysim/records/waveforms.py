@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from firmware_models.arrays import Floats
 from firmware_models.errors import BadValueError
+from firmware_models.kernels.arrays import Floats
 from firmware_models.measurement.regrid import regrid
-from firmware_models.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS
+from firmware_models.settings.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS
 from relaysim.errors import RecordError
 from relaysim.records.channel_choice import ChannelChoice
 from relaysim.records.gaps import Patch, bridge_gaps

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from firmware_models.fields import choose
+from firmware_models.settings.fields import choose
 from relaysim.errors import RecordError
 from relaysim.files.output import atomic_file, protect_inputs
 from relaysim.records.cfg import FILE_TYPES

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from firmware_models.arrays import Floats
-from firmware_models.elements.thermal import ThermalSettings
-from firmware_models.ratings import Ratings
+from firmware_models.elements.thermal.replica import ThermalSettings
+from firmware_models.kernels.arrays import Floats
+from firmware_models.settings.ratings import Ratings
+from firmware_models.settings.units import Kind, show
 from firmware_models.stage import StageSettings
-from firmware_models.units import Kind, show
 from relaysim.report import drawing
 from relaysim.settings import Settings
 

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import plotly.graph_objects as go
 
-from firmware_models.arrays import Floats
-from firmware_models.elements.biased_differential import Bias, Characteristic
+from firmware_models.elements.differential.biased import Bias, Characteristic
+from firmware_models.kernels.arrays import Floats
+from firmware_models.settings.units import Kind, show
 from firmware_models.stage import Reading
-from firmware_models.units import Kind, show
 from relaysim.report import curves, drawing
 from relaysim.report.drawing import label, line, peaks, phase_colour
 

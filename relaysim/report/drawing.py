@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from firmware_models.arrays import Floats, Indices
+from firmware_models.kernels.arrays import Floats, Indices
 from relaysim.files.text import printable
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from firmware_models.units import Kind, show
+from firmware_models.settings.units import Kind, show
 from relaysim import wording
 from relaysim.report import diagrams
 from relaysim.report.page import Block, Cell, render, settings_block, write_library, write_page

@@ -7,8 +7,8 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from firmware_models.arrays import Floats
-from firmware_models.ratings import suffix
+from firmware_models.kernels.arrays import Floats
+from firmware_models.settings.ratings import suffix
 from firmware_models.stage import Reading
 from relaysim.report import drawing
 from relaysim.report.drawing import label, line, peaks, phase_colour

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from firmware_models.arrays import Floats
+from firmware_models.kernels.arrays import Floats
 from firmware_models.measurement import anti_alias
 from firmware_models.measurement.fourier import rotor
 from firmware_models.measurement.regrid import regrid
 from firmware_models.measurement.sampler import Sampled
-from firmware_models.ratings import Ratings
+from firmware_models.settings.ratings import Ratings
 
 LONGEST_RECORD = 12.0
 RECORD_SAMPLES_PER_CYCLE = 12

@@ -4,10 +4,10 @@ import cmath
 import math
 from collections.abc import Mapping
 
-from firmware_models import signals
-from firmware_models.elements.thermal import ThermalReplica
+from firmware_models.elements.thermal.replica import ThermalReplica
 from firmware_models.firmware import Firmware
-from firmware_models.ratings import Ratings
+from firmware_models.measurement import signals
+from firmware_models.settings.ratings import Ratings
 
 DEMAND_PERIOD = 300.0
 _DEMANDS = ("I1", "I2", "I3", "P", "Q")

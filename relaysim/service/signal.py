@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from firmware_models.arrays import Floats
-from firmware_models.elements.transformer_differential import matching_matrix
-from firmware_models.ratings import suffix
+from firmware_models.elements.differential.transformer import matching_matrix
+from firmware_models.kernels.arrays import Floats
+from firmware_models.settings.ratings import suffix
 from relaysim.injection import Generator, State, with_wired_voltages
 from relaysim.records.waveforms import Waveforms
 from relaysim.settings import Settings

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from firmware_models.arrays import Floats
+from firmware_models.kernels.arrays import Floats
 from relaysim.modbus.framing import crc
 from relaysim.service.unit import Unit
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime, timedelta
 
-from firmware_models.arrays import Floats
+from firmware_models.kernels.arrays import Floats
 from firmware_models.trip_logic import Change, Outputs
 from relaysim.errors import RelaysimError, SettingsError
 from relaysim.injection import State

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from firmware_models.fields import choose
+from firmware_models.settings.fields import choose
 
 _FOLDER = Path(__file__).parent
 

@@ -100,7 +100,7 @@ def _device(url: str | None, longest: str) -> Iterator["Device | None"]:
     if url is None:
         yield None
         return
-    from firmware_models.units import Kind, to_si
+    from firmware_models.settings.units import Kind, to_si
     from relaysim.modbus.master import Master
     from testbench.modbus_device import ModbusDevice
 

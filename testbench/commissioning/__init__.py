@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from firmware_models.errors import BadValueError
+from firmware_models.settings.units import Kind, show
 from firmware_models.stage import StageSettings
-from firmware_models.units import Kind, show
 from relaysim.settings import Settings
 from testbench.commissioning import (
     control,

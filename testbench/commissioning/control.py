@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator
 
-from firmware_models.elements.control import (
+from firmware_models.elements.control.followers import (
     BreakerFailureSettings,
     FollowerSettings,
     LogicSelectivitySettings,
 )
-from firmware_models.elements.overcurrent import OvercurrentSettings
-from firmware_models.elements.recloser import RecloserSettings
-from firmware_models.elements.sensors import ContactSettings, TemperatureSettings
+from firmware_models.elements.control.recloser import RecloserSettings
+from firmware_models.elements.current.overcurrent import OvercurrentSettings
+from firmware_models.elements.thermal.sensors import ContactSettings, TemperatureSettings
 from firmware_models.errors import BadValueError
-from firmware_models.ratings import suffix
-from firmware_models.units import Kind, show
+from firmware_models.settings.ratings import suffix
+from firmware_models.settings.units import Kind, show
 from testbench.commissioning.drafting import Draft, Subject, amps, seconds
 from testbench.commissioning.overcurrent import injection
 

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 
-from firmware_models.elements.high_impedance import BusbarDifferentialSettings
-from firmware_models.elements.restricted_earth_fault import RestrictedEarthFaultSettings
-from firmware_models.elements.transformer_differential import TransformerDifferentialSettings, transformer_of
-from firmware_models.ratings import suffix
-from firmware_models.units import Kind
+from firmware_models.elements.bases import transformer_of
+from firmware_models.elements.differential.high_impedance import BusbarDifferentialSettings
+from firmware_models.elements.differential.restricted_earth_fault import RestrictedEarthFaultSettings
+from firmware_models.elements.differential.transformer import TransformerDifferentialSettings
+from firmware_models.settings.ratings import suffix
+from firmware_models.settings.units import Kind
 from testbench import equations
 from testbench.commissioning.drafting import Draft, Subject, amps, per_unit, percent, seconds
 

@@ -4,9 +4,9 @@ import cmath
 import math
 from collections.abc import Iterator
 
-from firmware_models.elements.directional import DirectionalEarthSettings, DirectionalSettings
-from firmware_models.ratings import suffix
-from firmware_models.units import Kind
+from firmware_models.elements.current.directional import DirectionalEarthSettings, DirectionalSettings
+from firmware_models.settings.ratings import suffix
+from firmware_models.settings.units import Kind
 from testbench.commissioning.drafting import Draft, Subject, amps, volts
 from testbench.commissioning.overcurrent import timed_tests
 

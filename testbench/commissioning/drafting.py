@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from firmware_models.ratings import Ratings
+from firmware_models.settings.ratings import Ratings
+from firmware_models.settings.units import Kind, show
 from firmware_models.stage import StageSettings
-from firmware_models.units import Kind, show
 
 Draft = dict[str, Any]
 """A [[test]] table."""

@@ -4,15 +4,19 @@ import cmath
 import math
 from collections.abc import Iterator
 
-from firmware_models.elements.machine_differential import MachineDifferentialSettings
-from firmware_models.elements.motor import StartSettings, UndercurrentSettings
-from firmware_models.elements.power import PowerSettings
-from firmware_models.elements.start_limit import HOUR, StartLimitSettings
-from firmware_models.elements.supply import RotationSettings, SupplyUndervoltageSettings, VectorShiftSettings
-from firmware_models.elements.unbalance import UnbalanceSettings
-from firmware_models.elements.voltage_restrained import VoltageRestrainedSettings
-from firmware_models.ratings import suffix
-from firmware_models.units import Kind
+from firmware_models.elements.current.unbalance import UnbalanceSettings
+from firmware_models.elements.current.voltage_restrained import VoltageRestrainedSettings
+from firmware_models.elements.differential.machine import MachineDifferentialSettings
+from firmware_models.elements.machine.motor import StartSettings, UndercurrentSettings
+from firmware_models.elements.machine.power import PowerSettings
+from firmware_models.elements.machine.start_limit import HOUR, StartLimitSettings
+from firmware_models.elements.voltage.supply import (
+    RotationSettings,
+    SupplyUndervoltageSettings,
+    VectorShiftSettings,
+)
+from firmware_models.settings.ratings import suffix
+from firmware_models.settings.units import Kind
 from testbench.commissioning.differential import bias_points
 from testbench.commissioning.drafting import Draft, Subject, amps, per_unit, seconds, volts
 from testbench.commissioning.overcurrent import timed_tests

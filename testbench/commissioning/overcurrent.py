@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from firmware_models.elements.overcurrent import OvercurrentSettings
-from firmware_models.inverse_time import InverseTimeSettings
-from firmware_models.ratings import suffix
-from firmware_models.units import Kind
+from firmware_models.elements.current.inverse_time import InverseTimeSettings
+from firmware_models.elements.current.overcurrent import OvercurrentSettings
+from firmware_models.settings.ratings import suffix
+from firmware_models.settings.units import Kind
 from testbench.commissioning.drafting import Draft, Subject, amps, seconds
 
 _MULTIPLES = (1.5, 2, 5, 10)

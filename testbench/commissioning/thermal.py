@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from firmware_models.elements.hot_spot import HotSpotSettings
-from firmware_models.elements.thermal import ThermalSettings
-from firmware_models.elements.transformer_differential import transformer_of
-from firmware_models.ratings import suffix
+from firmware_models.elements.bases import transformer_of
+from firmware_models.elements.thermal.hot_spot import HotSpotSettings
+from firmware_models.elements.thermal.replica import ThermalSettings
+from firmware_models.settings.ratings import suffix
 from testbench.commissioning.drafting import Draft, Subject, amps, seconds
 from testbench.equations import crossing
 

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterator
 
-from firmware_models.elements.frequency import FrequencyRateSettings, FrequencySettings
-from firmware_models.elements.overfluxing import OverfluxingSettings
-from firmware_models.elements.voltage import (
+from firmware_models.elements.voltage.frequency import FrequencyRateSettings, FrequencySettings
+from firmware_models.elements.voltage.levels import (
     OvervoltageSettings,
     ResidualVoltageSettings,
     UndervoltageSettings,
 )
-from firmware_models.units import Kind
+from firmware_models.elements.voltage.overfluxing import OverfluxingSettings
+from firmware_models.settings.units import Kind
 from testbench.commissioning.drafting import Draft, Subject, volts
 
 

@@ -9,9 +9,9 @@ from typing import Any, Literal
 from pydantic import Field
 
 from firmware_models.errors import BadValueError
-from firmware_models.fields import Names, Table, choose, fold
-from firmware_models.ratings import Ratings
-from firmware_models.units import Bases, Kind
+from firmware_models.settings.fields import Names, Table, choose, fold
+from firmware_models.settings.ratings import Ratings
+from firmware_models.settings.units import Bases, Kind
 from relaysim.injection import State
 from testbench.device import Device, Timeline
 from testbench.results import Limit, Measurement

@@ -8,11 +8,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from firmware_models.elements.transformer_differential import transformer_of
+from firmware_models.elements.bases import transformer_of
 from firmware_models.errors import BadValueError
-from firmware_models.fields import Quantity, Table, default
-from firmware_models.ratings import Ratings, Winding, suffix
-from firmware_models.units import Kind
+from firmware_models.settings.fields import Quantity, Table, default
+from firmware_models.settings.ratings import Ratings, Winding, suffix
+from firmware_models.settings.units import Kind
 from relaysim.injection import Harmonic, State
 from testbench.equations import referred
 from testbench.kinds.base import SETTLING, Bench, StageTest, ramp_value, waiting_time

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from firmware_models.errors import BadValueError
-from firmware_models.fields import Table, choose
+from firmware_models.settings.fields import Table, choose
 from relaysim.records.reading import read_record
 from testbench.device import Timeline
 from testbench.kinds.base import TIME_TOLERANCE, Bench, StateTable, Test, require_something

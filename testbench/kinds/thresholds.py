@@ -6,8 +6,8 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from firmware_models.errors import BadValueError
-from firmware_models.fields import Number, Quantity, default
-from firmware_models.units import Kind, to_si
+from firmware_models.settings.fields import Number, Quantity, default
+from firmware_models.settings.units import Kind, to_si
 from testbench.kinds.base import Bench, StageTest, bisect, ramp_value, require_something
 from testbench.results import Limit, Measurement
 from testbench.sources import fundamental_size

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from firmware_models.fields import Table
+from firmware_models.settings.fields import Table
 from relaysim.injection import State
 from testbench.kinds.base import (
     SETTLING,

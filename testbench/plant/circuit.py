@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_models.arrays import Floats, Indices
-from firmware_models.compiler import kernel
+from firmware_models.kernels.arrays import Floats, Indices
+from firmware_models.kernels.compiler import kernel
 
 EARTH = "earth"
 _LEAKAGE = 1e-7  # conductance from every node to earth, so that an unearthed part has a potential

@@ -13,11 +13,11 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from firmware_models.arrays import Floats
-from firmware_models.compiler import kernel
 from firmware_models.errors import BadValueError
-from firmware_models.fields import Number, Quantity, Table, default
-from firmware_models.units import Kind, Ratio, parse_number
+from firmware_models.kernels.arrays import Floats
+from firmware_models.kernels.compiler import kernel
+from firmware_models.settings.fields import Number, Quantity, Table, default
+from firmware_models.settings.units import Kind, Ratio, parse_number
 
 Ohms = Annotated[float, Quantity(Kind.RESISTANCE, "0 ohm", "100000 ohm")]
 _IEC_PLATE = re.compile(r"(\d+(?:[.,]\d+)?)\s*VA\W*(5|10)\s*P\s*(\d+)", re.IGNORECASE)

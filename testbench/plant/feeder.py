@@ -6,11 +6,11 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from firmware_models.arrays import Floats
 from firmware_models.errors import BadValueError
-from firmware_models.fields import Quantity, Table, default
-from firmware_models.ratings import Ratings
-from firmware_models.units import Kind
+from firmware_models.kernels.arrays import Floats
+from firmware_models.settings.fields import Quantity, Table, default
+from firmware_models.settings.ratings import Ratings
+from firmware_models.settings.units import Kind
 from testbench.plant import network
 from testbench.plant.circuit import EARTH, Branch, Circuit
 from testbench.plant.current_transformer import Ohms

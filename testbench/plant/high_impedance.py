@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from firmware_models.arrays import Floats
-from firmware_models.compiler import kernel
+from firmware_models.kernels.arrays import Floats
+from firmware_models.kernels.compiler import kernel
 from testbench.plant.current_transformer import CurrentTransformer, flux_after_step
 
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from firmware_models.arrays import Floats
-from firmware_models.ratings import Ratings, suffix
+from firmware_models.kernels.arrays import Floats
+from firmware_models.settings.ratings import Ratings, suffix
 from relaysim.records.record import Record
 from relaysim.result import input_channel
 from testbench.plant.current_transformer import CurrentTransformer

@@ -8,10 +8,10 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from firmware_models.arrays import Floats, Phasors
-from firmware_models.fields import Current, Quantity, Table, default
-from firmware_models.ratings import Ratings
-from firmware_models.units import Kind
+from firmware_models.kernels.arrays import Floats, Phasors
+from firmware_models.settings.fields import Current, Quantity, Table, default
+from firmware_models.settings.ratings import Ratings
+from firmware_models.settings.units import Kind
 from testbench.plant import network
 from testbench.plant.network import Angle, XOverR
 

@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from firmware_models.fields import Number, Quantity
-from firmware_models.ratings import Ratings
-from firmware_models.units import Kind
+from firmware_models.settings.fields import Number, Quantity
+from firmware_models.settings.ratings import Ratings
+from firmware_models.settings.units import Kind
 from testbench.plant.circuit import EARTH, Branch, Circuit
 
 FaultPhases = Literal["ABC", "AB", "BC", "CA", "AG", "BG", "CG", "ABG", "BCG", "CAG"]

@@ -11,12 +11,12 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from firmware_models.arrays import Floats
-from firmware_models.elements.transformer_differential import transformer_of
+from firmware_models.elements.bases import transformer_of
 from firmware_models.errors import BadValueError
-from firmware_models.fields import Quantity, Table, default
-from firmware_models.ratings import Connection, Ratings, Winding, suffix
-from firmware_models.units import Kind
+from firmware_models.kernels.arrays import Floats
+from firmware_models.settings.fields import Quantity, Table, default
+from firmware_models.settings.ratings import Connection, Ratings, Winding, suffix
+from firmware_models.settings.units import Kind
 from testbench.plant import network
 from testbench.plant.circuit import EARTH, Branch, Circuit, Core
 from testbench.plant.current_transformer import Ohms

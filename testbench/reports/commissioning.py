@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from firmware_models.arrays import Floats
-from firmware_models.elements.transformer_differential import TransformerDifferentialSettings, transformer_of
-from firmware_models.inverse_time import InverseTimeSettings
+from firmware_models.elements.bases import transformer_of
+from firmware_models.elements.current.inverse_time import InverseTimeSettings
+from firmware_models.elements.differential.transformer import TransformerDifferentialSettings
+from firmware_models.kernels.arrays import Floats
 from relaysim.report import curves, drawing
 from relaysim.report.page import Block, Cell, settings_block, write_page
 from relaysim.settings import Settings

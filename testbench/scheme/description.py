@@ -7,9 +7,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from firmware_models.fields import Current, Number, Quantity, Table, default, suggestion
-from firmware_models.ratings import BinaryInput, Power, RatedVoltage, parse_vector_group
-from firmware_models.units import Kind
+from firmware_models.settings.fields import Current, Number, Quantity, Table, default, suggestion
+from firmware_models.settings.ratings import BinaryInput, Power, RatedVoltage, parse_vector_group
+from firmware_models.settings.units import Kind
 from relaysim.files import toml
 from relaysim.files.toml import Problem
 from relaysim.settings import Settings

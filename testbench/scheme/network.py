@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_models.arrays import Phasors
-from firmware_models.ratings import parse_vector_group
+from firmware_models.kernels.arrays import Phasors
+from firmware_models.settings.ratings import parse_vector_group
 from testbench.equations import A
 from testbench.plant.network import impedance
 from testbench.scheme.description import Cable, Link, Scheme, TransformerLink

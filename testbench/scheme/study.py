@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from firmware_models.units import Kind, show
+from firmware_models.settings.units import Kind, show
 from relaysim.report.curves import EARTH_FUNCTIONS, PHASE_FUNCTIONS, operate_times, pickup_of
 from testbench.scheme.closed_loop import Trip, run_event
 from testbench.scheme.description import Point, Scheme, load_scheme

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from firmware_models.errors import BadValueError
-from firmware_models.units import Kind, split_quantity, to_si
+from firmware_models.settings.units import Kind, split_quantity, to_si
 from relaysim.errors import SettingsError
 from relaysim.settings import Settings
 

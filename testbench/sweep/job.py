@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from firmware_models import status as bits
-from firmware_models.arrays import Floats, Status
-from firmware_models.compiler import kernel
 from firmware_models.errors import BadValueError
 from firmware_models.firmware import Firmware
+from firmware_models.kernels.arrays import Floats, Status
+from firmware_models.kernels.compiler import kernel
 from firmware_models.stage import Frame
 from firmware_models.trip_logic import blocking
 from relaysim.errors import MappingError, RelaysimError

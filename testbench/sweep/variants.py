@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from firmware_models.arrays import Indices
+from firmware_models.kernels.arrays import Indices
 from firmware_models.stage import StageSettings
 from firmware_models.trip_logic import running_order
 from relaysim.errors import SettingsError

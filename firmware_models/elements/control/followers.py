@@ -1,0 +1,161 @@
+"""Control functions that follow other stages: 50BF breaker failure, 86 lockout and 68 logic selectivity."""
+
+from collections.abc import Mapping, Sequence
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+
+from firmware_models.errors import BadValueError
+from firmware_models.kernels.arrays import Floats, Mask, Status
+from firmware_models.measurement import signals
+from firmware_models.measurement.meter import Meter
+from firmware_models.settings.fields import Current, Delay, Names, default
+from firmware_models.settings.ratings import Winding
+from firmware_models.stage import Element, Frame, Reading, StageSettings, Threshold
+from firmware_models.status import HELD, INHIBIT_CLOSING, OPERATE, PICKUP, REASON
+from firmware_models.timing.timer import NOTHING_HELD, Timer, Timing
+
+OVERCURRENT = ("50", "51", "50N", "51N", "50G", "51G", "51V", "67", "67N")
+
+
+class FollowerSettings(StageSettings):
+    """`stages` names what it follows; by default, every tripping stage that `suits` it."""
+
+    stages: Names = ()
+
+    def follows(self) -> Sequence[str]:
+        return self.stages
+
+    def suits(self, stage: StageSettings) -> bool:
+        return not isinstance(stage, FollowerSettings)
+
+    def among(self, stages: Mapping[str, StageSettings]) -> Self:
+        followed = self.stages or tuple(
+            name for name, s in stages.items() if s.action == "trip" and self.suits(s)
+        )
+        if not followed:
+            raise BadValueError("there is no stage for it to follow; name some", "stages")
+        return self.model_copy(update={"stages": followed})
+
+    def any_with(self, frame: Frame, bits: int) -> Mask:
+        return np.asarray(np.bitwise_or.reduce([frame.status[name] for name in self.stages]) & bits != 0)
+
+
+class Follower(Element):
+    """An element with no threshold of its own: it has either acted or not."""
+
+    has_acted = False
+
+    @property
+    def peak_multiple(self) -> float:
+        return float(self.has_acted)
+
+    @property
+    def progress(self) -> float:
+        return float(self.has_acted)
+
+
+class BreakerFailureSettings(FollowerSettings):
+    """Operates if current still flows `delay` after a stage has tripped."""
+
+    functions: ClassVar = {"50BF": "Breaker failure"}
+
+    winding: Winding = 1
+    pickup: Current = default("0.2 In")
+    delay: Delay = default("200 ms")
+
+    def build(self, meter: Meter) -> Element:
+        currents = meter.fundamental(signals.phase_currents(meter.ratings.inputs, self.winding))
+
+        def after_a_trip(frame: Frame) -> Floats:
+            return np.asarray(currents.values * self.any_with(frame, OPERATE)[:, None])
+
+        return Threshold(
+            "Current after a trip",
+            "A",
+            signals.PHASES,
+            after_a_trip,
+            Timer(self.pickup, 0.935, Timing(self.delay)),
+        )
+
+
+class LockoutSettings(FollowerSettings):
+    """Holds the trip, and inhibits closing, until the operator's reset."""
+
+    functions: ClassVar = {"86": "Lockout"}
+
+    def build(self, meter: Meter) -> Element:
+        return Lockout(self)
+
+
+class Lockout(Follower):
+    def __init__(self, settings: LockoutSettings) -> None:
+        self._settings, self._locked, self._cause_remains = settings, False, False
+
+    def run(self, frame: Frame, blocked: Mask | None) -> Status:
+        cause = self._settings.any_with(frame, OPERATE)
+        locked = np.logical_or.accumulate(cause if blocked is None else cause & ~blocked) | self._locked
+        self._locked, self._cause_remains = bool(locked[-1]), bool(cause[-1])
+        self.has_acted |= self._locked
+        return np.asarray(locked * np.uint16(OPERATE | INHIBIT_CLOSING))
+
+    def reset(self) -> int:
+        self._locked &= self._cause_remains
+        return 0 if self._locked else OPERATE | INHIBIT_CLOSING
+
+    def resume(self, earlier: Self) -> None:
+        self._locked, self.has_acted = earlier._locked, earlier.has_acted
+
+    def memory(self) -> dict[str, float]:
+        return {"locked": float(self._locked)}
+
+    def restore(self, memory: Mapping[str, float]) -> None:
+        self._locked = bool(memory.get("locked"))
+
+
+class LogicSelectivitySettings(FollowerSettings):
+    """Its pickup is the blocking signal for the relay upstream. That lapses `hold` after a trip, in case the
+    breaker has failed. A stage that is itself blocked passes the signal on.
+    """
+
+    functions: ClassVar = {"68": "Logic selectivity"}
+
+    action: Literal["alarm"] = "alarm"
+    hold: Delay = default("200 ms")
+
+    def suits(self, stage: StageSettings) -> bool:
+        return stage.function in OVERCURRENT
+
+    def build(self, meter: Meter) -> Element:
+        return BlockingSender(self)
+
+
+class BlockingSender(Follower):
+    per_block = ("_sent",)
+
+    def __init__(self, settings: LogicSelectivitySettings) -> None:
+        self._settings, self._lapse = settings, Timer(0.5, 1.0, Timing(settings.hold))
+        self._sent = np.empty((0, 1))
+
+    def run(self, frame: Frame, blocked: Mask | None) -> Status:
+        tripping = self._settings.any_with(frame, OPERATE).astype(np.float64).reshape(-1, 1)
+        sending = self._lapse.run(tripping, NOTHING_HELD, frame.step) & OPERATE == 0
+        sending &= np.any([_sees_the_fault(frame.status[name]) for name in self._settings.stages], axis=0)
+        sending &= True if blocked is None else ~blocked
+        self.has_acted |= bool(sending.any())
+        self._sent = sending.astype(np.float64).reshape(-1, 1)
+        return np.asarray(sending, np.uint16)
+
+    def resume(self, earlier: Self) -> None:
+        self._lapse.resume(earlier._lapse)
+
+    def readings(self) -> list[Reading]:
+        return [Reading("Blocking sent", "", self._sent)]
+
+    def indications(self, picked_up: bool, inhibited: bool) -> dict[str, bool]:
+        return {"blocking sent": picked_up}
+
+
+def _sees_the_fault(status: Status) -> Mask:
+    """Picked up, or held by nothing but a blocking signal: not by direction or inrush."""
+    return np.asarray((status & PICKUP != 0) | ((status & HELD != 0) & (status & REASON == 0)))

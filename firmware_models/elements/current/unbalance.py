@@ -1,0 +1,50 @@
+"""46 negative-sequence overcurrent: definite time, any inverse curve, or (I2/Ib)²·t = `i2t`."""
+
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import Field, model_validator
+
+from firmware_models.elements.bases import MachineCurrentSettings
+from firmware_models.elements.current.inverse_time import DEFINITE, InverseTimeSettings
+from firmware_models.errors import BadValueError
+from firmware_models.measurement import signals
+from firmware_models.measurement.meter import Meter
+from firmware_models.settings.fields import Current, Number, default
+from firmware_models.stage import Element, OverDropout, Threshold
+from firmware_models.timing.curves import Curve
+from firmware_models.timing.timer import Timer, Timing
+
+_INVERSE_SQUARE = Curve(lambda m: 1 / m**2, flat_above=100.0)
+
+
+class UnbalanceSettings(MachineCurrentSettings, InverseTimeSettings):
+    functions: ClassVar = {"46": "Negative-sequence overcurrent"}
+
+    base_current: Current | None = None  # type: ignore[assignment]
+    pickup: Current
+    i2t: Annotated[Number, Field(ge=0.1, le=1000)] | None = None
+    dropout: OverDropout = default("93.5 %")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _i2t_needs_a_base(cls, table: Any) -> Any:
+        keys = {key.lower() for key in table}
+        return {"base_current": "1 Ib"} | table if "i2t" in keys and "base_current" not in keys else table
+
+    @model_validator(mode="after")
+    def _one_timing(self) -> Self:
+        if self.i2t and (self.curve != DEFINITE or self.delay is not None):
+            raise BadValueError("is a curve of its own; remove curve and delay", "i2t")
+        return self
+
+    def timing(self) -> Timing:
+        plain = super().timing()
+        if not (self.i2t and self.base_current):
+            return plain
+        return replace(plain, delay=self.i2t * (self.base_current / self.pickup) ** 2, curve=_INVERSE_SQUARE)
+
+    def build(self, meter: Meter) -> Element:
+        negative = meter.sequence(signals.phase_currents(meter.ratings.inputs, self.winding), "negative")
+        timer = Timer(self.pickup, self.dropout, self.timing())
+        return Threshold("Negative-sequence current", "A", ("",), meter.magnitude(negative), timer)

@@ -1,0 +1,38 @@
+"""51V overcurrent whose pickup falls with the lowest phase-to-phase voltage U:
+
+pickup × (4·U/Un − 0.2) / 3, held between 0.2 and 1
+"""
+
+from typing import ClassVar
+
+import numpy as np
+
+from firmware_models.elements.current.inverse_time import InverseTimeSettings
+from firmware_models.kernels.arrays import Floats
+from firmware_models.measurement import signals
+from firmware_models.measurement.meter import Meter
+from firmware_models.settings.fields import Current, default
+from firmware_models.settings.ratings import Winding
+from firmware_models.stage import Element, Frame, OverDropout, Threshold
+from firmware_models.timing.timer import Timer
+
+
+class VoltageRestrainedSettings(InverseTimeSettings):
+    functions: ClassVar = {"51V": "Voltage-restrained overcurrent"}
+
+    winding: Winding = 1
+    pickup: Current
+    dropout: OverDropout = default("93.5 %")
+
+    def build(self, meter: Meter) -> Element:
+        inputs = meter.ratings.inputs
+        currents = meter.fundamental(signals.phase_currents(inputs, self.winding))
+        voltages = meter.fundamental(signals.line_voltages(inputs))
+        rated = inputs.vt.primary if inputs.vt else 1.0
+
+        def corrected_current(_: Frame) -> Floats:
+            factor = np.clip((4 * voltages.values.min(axis=1, keepdims=True) / rated - 0.2) / 3, 0.2, 1.0)
+            return np.asarray(currents.values / factor)
+
+        timer = Timer(self.pickup, self.dropout, self.timing())
+        return Threshold("Current over the voltage factor", "A", signals.PHASES, corrected_current, timer)

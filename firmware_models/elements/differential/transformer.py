@@ -1,0 +1,131 @@
+"""87T transformer differential: its settings, and the matching of the windings.
+
+Each winding is divided by its reference current S / (√3·U), turned back by its clock number, and loses its
+zero sequence. The matching undoes the windings' wiring, so it is the same for either phase rotation.
+"""
+
+import math
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from firmware_models.elements.bases import PerUnitSettings, transformer_of
+from firmware_models.elements.differential.biased import Bias, BiasedDifferential, Characteristic
+from firmware_models.elements.differential.restraint import Harmonics, Security
+from firmware_models.errors import BadValueError
+from firmware_models.measurement import signals
+from firmware_models.measurement.meter import Meter
+from firmware_models.settings.fields import Delay, Quantity, default, fold
+from firmware_models.settings.ratings import Ratings, Winding
+from firmware_models.settings.units import Kind
+from firmware_models.stage import Element, OverDropout
+from firmware_models.timing.timer import Timer, Timing
+
+Off = BeforeValidator(lambda value: None if value is False or fold(value) == "off" else value)
+Slope = Annotated[float, Quantity(Kind.FRACTION, "0 %", "200 %")]
+HarmonicLimit = Annotated[Annotated[float, Quantity(Kind.FRACTION, "5 %", "100 %")] | None, Off]
+HarmonicMode = Literal["pooled", "blocking", "cross-blocking", "restraint"]
+
+_MODES = {
+    "pooled": Harmonics.POOLED,
+    "blocking": Harmonics.PER_PHASE,
+    "cross-blocking": Harmonics.ACROSS_PHASES,
+    "restraint": Harmonics.RESTRAINT,
+}
+_STYLES: dict[str, tuple[Bias, dict[str, str]]] = {
+    "default": (Bias.HALF_SUM, {"slope": "30 %", "knee": "4 pu", "slope2": "70 %"}),
+    "micom": (Bias.HALF_DIFFERENCE, {"slope": "30 %", "knee": "4 pu", "slope2": "70 %"}),
+    "ziv": (Bias.THROUGH, {"slope": "20 %", "knee": "10 pu", "slope2": "100 %"}),
+    "abb": (Bias.PRODUCT, {"slope": "50 %", "knee": "1.5 pu"}),
+    "sepam": (Bias.LARGEST, {"slope": "30 %"}),
+}
+_ZIV_FLAT_UP_TO = 0.5
+
+
+def matching_matrix(clock: int, keep_zero_sequence: bool = False) -> list[list[float]]:
+    """Advances the positive sequence by `clock` × 30°, and retards the negative sequence as much."""
+    zero = (1 if clock % 4 == 0 else -1) / 3 if keep_zero_sequence else 0.0
+    return [
+        [2 / 3 * math.cos(math.radians(30 * clock + 120 * (column - row))) + zero for column in range(3)]
+        for row in range(3)
+    ]
+
+
+class TransformerDifferentialSettings(PerUnitSettings):
+    """Currents given in amperes are those of winding 1."""
+
+    functions: ClassVar = {"87T": "Transformer differential"}
+
+    pickup: Annotated[float, Quantity(Kind.CURRENT, "0.05 pu", "2.5 pu")]
+    style: Literal["default", "micom", "ziv", "abb", "sepam"] = "default"
+    slope: Slope = 0.0
+    knee: Annotated[float, Quantity(Kind.CURRENT, "0.5 pu", "30 pu")] | None = None
+    slope2: Slope | None = None
+    high_set: Annotated[Annotated[float, Quantity(Kind.CURRENT, "2 pu", "50 pu")] | None, Off] = default(
+        "10 pu"
+    )
+    second_harmonic: HarmonicLimit = default("15 %")
+    second_harmonic_mode: HarmonicMode = "pooled"
+    fifth_harmonic: HarmonicLimit = default("25 %")
+    fifth_harmonic_mode: HarmonicMode = "pooled"
+    external_fault_detector: bool = True
+    gap_detection: bool = True
+    keep_zero_sequence: tuple[Winding, ...] = ()
+    dropout: OverDropout = default("80 %")
+    delay: Delay = default("0 ms")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_of_the_style(cls, table: Any) -> Any:
+        given = {fold(key): value for key, value in table.items()}
+        defaults = _STYLES.get(fold(given.get("style")), _STYLES["default"])[1]
+        for key in {"knee", "slope2"} & given.keys() - defaults.keys():
+            raise BadValueError(f"the {given['style']} style has no {key}; remove it", key)
+        return {key: value for key, value in defaults.items() if key not in given} | table
+
+    @model_validator(mode="after")
+    def _rising(self) -> Self:
+        if self.slope2 is not None and self.slope2 < self.slope:
+            raise BadValueError("must not be less than slope", "slope2")
+        return self
+
+    def characteristic(self, ratings: Ratings) -> Characteristic:
+        base = transformer_of(ratings).rated_current(1)
+        pickup, slope = self.pickup / base, self.slope
+        flat_up_to = {"default": pickup / 2, "micom": pickup / 2, "ziv": _ZIV_FLAT_UP_TO}.get(self.style)
+        return Characteristic(
+            _STYLES[self.style][0],
+            pickup,
+            offset=0.0 if flat_up_to is None else pickup - slope * flat_up_to,
+            slope=slope,
+            knee=self.knee / base if self.knee else 0.0,
+            slope2=slope if self.slope2 is None else self.slope2,
+            high_set=self.high_set / base if self.high_set else math.inf,
+        )
+
+    def matched_windings(self, ratings: Ratings) -> list[signals.Signal]:
+        transformer = transformer_of(ratings, max(self.keep_zero_sequence, default=1))
+        matched = []
+        for winding, connection in enumerate(transformer.windings, 1):
+            keep = winding in self.keep_zero_sequence
+            if keep and connection.clock % 2:
+                raise BadValueError("zero sequence cannot pass an odd clock number", "keep_zero_sequence")
+            base = transformer.rated_current(winding)
+            matrix = [[weight / base for weight in row] for row in matching_matrix(connection.clock, keep)]
+            matched.append(signals.phase_currents(ratings.inputs, winding).mixed(matrix))
+        return matched
+
+    def build(self, meter: Meter) -> Element:
+        security = Security(
+            self.dropout,
+            self.second_harmonic or math.inf,
+            self.fifth_harmonic or math.inf,
+            _MODES[self.second_harmonic_mode],
+            _MODES[self.fifth_harmonic_mode],
+            gaps=self.gap_detection,
+            external_faults=self.external_fault_detector,
+            seal_in=self.delay == 0,
+        )
+        ends, timer = self.matched_windings(meter.ratings), Timer(1.0, self.dropout, Timing(self.delay))
+        bases = [transformer_of(meter.ratings).rated_current(n + 1) for n in range(len(ends))]
+        return BiasedDifferential(meter, ends, bases, self.characteristic(meter.ratings), security, timer)

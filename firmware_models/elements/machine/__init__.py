@@ -1,0 +1,1 @@
+"""Motors and generators: 37, 48, 51LR, 66, 32 and 40."""

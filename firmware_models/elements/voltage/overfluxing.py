@@ -1,0 +1,61 @@
+"""24 over-fluxing. With M = (V/f) / pickup on the highest phase-to-phase voltage, and V/f in per unit:
+
+    t = 0.8 + 0.18·k / (M − 1)²
+
+Without `k` it is definite time, which suits an alarm stage.
+"""
+
+from functools import lru_cache
+from typing import Annotated, ClassVar, Self
+
+from pydantic import Field, model_validator
+
+from firmware_models.errors import BadValueError
+from firmware_models.kernels.arrays import Floats
+from firmware_models.measurement import signals
+from firmware_models.measurement.meter import Meter
+from firmware_models.settings.fields import Delay, Number, Quantity, default
+from firmware_models.settings.ratings import Ratings
+from firmware_models.settings.units import Kind
+from firmware_models.stage import Element, Frame, OverDropout, StageSettings, Threshold
+from firmware_models.timing.curves import Curve
+from firmware_models.timing.timer import Timer, Timing
+
+
+@lru_cache(maxsize=64)
+def _curve(k: float) -> Curve:
+    return Curve(lambda m: 0.8 + 0.18 * k / (m - 1) ** 2, flat_above=3.0)
+
+
+class OverfluxingSettings(StageSettings):
+    functions: ClassVar = {"24": "Over-fluxing"}
+
+    pickup: Annotated[float, Quantity(Kind.FRACTION, "100 %", "180 %")]
+    k: Annotated[Number, Field(ge=1, le=63)] | None = None
+    delay: Delay | None = None
+    rated_voltage: Annotated[float, Quantity(Kind.VOLTAGE, "50 %", "150 %")] | None = None
+    dropout: OverDropout = default("98 %")
+
+    @model_validator(mode="after")
+    def _one_timing(self) -> Self:
+        if (self.k is None) == (self.delay is None):
+            raise BadValueError("set either k (inverse time) or delay (definite time)")
+        return self
+
+    def timing(self) -> Timing:
+        return Timing(1.0, _curve(self.k)) if self.k else Timing(self.delay or 0.0)
+
+    def rating(self, ratings: Ratings) -> float:
+        """By default, that of the winding on whose side the VT is, or else the VT's own."""
+        vt = ratings.inputs.vt.primary if ratings.inputs.vt else 1.0
+        windings = ratings.transformer.voltages if ratings.transformer else ()
+        return self.rated_voltage or next((volts for volts in windings if 0.8 < volts / vt < 1.25), vt)
+
+    def build(self, meter: Meter) -> Element:
+        voltages = meter.fundamental(signals.line_voltages(meter.ratings.inputs))
+        scale = 100 * meter.ratings.relay.frequency * meter.per_cycle / self.rating(meter.ratings)
+
+        def flux(frame: Frame) -> Floats:
+            return (voltages.values.max(axis=1) * frame.step * scale).reshape(-1, 1)  # type: ignore[no-any-return]
+
+        return Threshold("V/f", "%", ("",), flux, Timer(100 * self.pickup, self.dropout, self.timing()))

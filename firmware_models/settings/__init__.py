@@ -1,0 +1,1 @@
+"""What settings are made of: units, fields, and the ratings of the plant."""

@@ -1,0 +1,185 @@
+"""What the relay is connected to: system frequency, CTs and VTs, and the protected plant's name plate."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from typing import Annotated, Literal, NamedTuple, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from firmware_models.errors import BadValueError
+from firmware_models.settings.fields import CtRatio, Current, Quantity, Table, VtRatio, choose
+from firmware_models.settings.units import Bases, Kind, Ratio
+
+BINARY_INPUTS = ("I11", "I12", "I13", "I14", "I21", "I22", "I23", "I24", "I25", "I26")
+TEMPERATURE_INPUTS = tuple(f"T{number}" for number in range(1, 9))
+
+BinaryInput = Annotated[str, BeforeValidator(lambda name: choose(name, BINARY_INPUTS, "binary input"))]
+TemperatureInput = Annotated[str, BeforeValidator(lambda name: choose(name, TEMPERATURE_INPUTS, "sensor"))]
+Winding = Annotated[int, Field(ge=1, le=3)]
+Power = Annotated[float, Quantity(Kind.POWER, "1 kVA", "5000 MVA")]
+RatedVoltage = Annotated[float, Quantity(Kind.VOLTAGE, "50 V", "1500 kV")]
+
+
+def suffix(winding: int) -> str:
+    """Inputs and keys of winding 1 have no number: IA, ct; IA2, ct2."""
+    return "" if winding == 1 else str(winding)
+
+
+class General(Table):
+    """[relay]"""
+
+    name: str = "relay"
+    frequency: Annotated[float, Quantity(Kind.FREQUENCY)]
+    voltage: RatedVoltage | None = None
+    """The system voltage for charts, if no VT or transformer gives it."""
+    rotation: Literal["ABC", "ACB"] = "ABC"
+    samples_per_cycle: Annotated[int, Field(ge=12, le=128, multiple_of=4)] = 32
+    group: Literal["A", "B"] = "A"
+    group_b_input: BinaryInput | None = None
+
+    @field_validator("frequency")
+    @classmethod
+    def _power_frequency(cls, frequency: float) -> float:
+        if frequency not in (50, 60):
+            raise BadValueError('use "50 Hz" or "60 Hz"')
+        return frequency
+
+
+class Inputs(Table):
+    """[inputs]. A connection left as None is the usual one, or in a replay the one that the record has."""
+
+    ct: CtRatio | None = None
+    ct2: CtRatio | None = None
+    ct3: CtRatio | None = None
+    neutral_ct: CtRatio | None = None
+    neutral_ct2: CtRatio | None = None
+    neutral_ct3: CtRatio | None = None
+    vt: VtRatio | None = None
+    neutral_vt: VtRatio | None = None
+    ct_phases: Literal["ABC", "AC"] | None = None
+    vt_connection: Literal["phase-to-neutral", "phase-to-phase"] | None = None
+    residual_voltage: Literal["sum", "VN"] | None = None
+
+    def phase_ct(self, winding: int) -> Ratio | None:
+        return (self.ct, self.ct2, self.ct3)[winding - 1]
+
+    def earth_ct(self, winding: int) -> Ratio | None:
+        return (self.neutral_ct, self.neutral_ct2, self.neutral_ct3)[winding - 1]
+
+    @property
+    def measures_vn(self) -> bool:
+        if self.residual_voltage is not None:
+            return self.residual_voltage == "VN"
+        return self.neutral_vt is not None or self.vt_connection == "phase-to-phase"
+
+    def analog(self) -> dict[str, Ratio]:
+        """Every waveform input, in the order of a block's columns, with its CT or VT."""
+        inputs: dict[str, Ratio] = {}
+        for winding in (1, 2, 3):
+            if ct := self.phase_ct(winding):
+                inputs |= {f"I{phase}{suffix(winding)}": ct for phase in self.ct_phases or "ABC"}
+            if ct := self.earth_ct(winding):
+                inputs[f"IN{suffix(winding)}"] = ct
+        if self.vt:
+            names = ("VAB", "VBC") if self.vt_connection == "phase-to-phase" else ("VA", "VB", "VC")
+            inputs |= dict.fromkeys(names, self.vt)
+        if self.measures_vn and (vt := self.neutral_vt or self.vt):
+            inputs["VN"] = vt
+        return inputs
+
+
+class Connection(NamedTuple):
+    """One winding of a vector group. It lags winding 1 by `clock` × 30°."""
+
+    shape: str
+    earthed: bool
+    clock: int
+
+
+def parse_vector_group(text: str) -> tuple[Connection, ...]:
+    """ "YNd11", "Dyn1", "YNyn0d1", "YNa0d11". An auto-transformer counts as two earthed stars."""
+    plain = re.sub(r"[\s,/-]", "", text).upper()
+    match = re.fullmatch(r"([YDZ])(N?)((?:[YDZA]N?\d{1,2}){1,2})", plain)
+    if match is None:
+        raise BadValueError(f'"{text}" is not a vector group; write it as on the plate, such as "Dyn11"')
+    windings = [Connection(match[1], bool(match[2]), 0)]
+    for shape, neutral, clock in re.findall(r"([YDZA])(N?)(\d+)", match[3]):
+        if shape == "A" and (match[1] != "Y" or int(clock) != 0):
+            raise BadValueError(f'"{text}" is impossible: an auto-transformer is Ya0 or YNa0')
+        earthed = bool(match[2] if shape == "A" else neutral)
+        windings.append(Connection(shape.replace("A", "Y"), earthed, int(clock)))
+    for winding in windings:
+        odd = (winding.shape == "Y") != (match[1] == "Y")
+        if winding.shape == "D" and winding.earthed:
+            raise BadValueError(f'"{text}" is impossible: a delta winding has no neutral')
+        if winding.clock > 11 or winding.clock % 2 != odd:
+            raise BadValueError(
+                f'"{text}" is impossible: {match[1]}{winding.shape.lower()} has an '
+                f"{'odd clock number, 1 to 11' if odd else 'even clock number, 0 to 10'}"
+            )
+    return tuple(windings)
+
+
+class Transformer(Table):
+    """[transformer]. `power` is the reference for every winding."""
+
+    power: Power
+    voltages: Annotated[tuple[RatedVoltage, ...], Field(min_length=2, max_length=3)]
+    vector_group: str
+
+    @field_validator("vector_group")
+    @classmethod
+    def _possible(cls, text: str) -> str:
+        parse_vector_group(text)
+        return text
+
+    @model_validator(mode="after")
+    def _one_voltage_per_winding(self) -> Self:
+        if len(self.windings) != len(self.voltages):
+            raise BadValueError(
+                f"{self.vector_group} has {len(self.windings)} windings; give one voltage for each",
+                "voltages",
+            )
+        return self
+
+    @property
+    def windings(self) -> tuple[Connection, ...]:
+        return parse_vector_group(self.vector_group)
+
+    def rated_current(self, winding: int) -> float:
+        """The reference current S / (√3·U)."""
+        return self.power / (math.sqrt(3) * self.voltages[winding - 1])
+
+
+class Machine(Table):
+    """[machine]: the motor, generator or capacitor bank that the units Ib and Sn refer to."""
+
+    base_current: Current | None = None
+    power: Power | None = None
+
+
+@dataclass(frozen=True)
+class Ratings:
+    """Everything in a settings file but its stages and channels."""
+
+    relay: General
+    inputs: Inputs = field(default_factory=Inputs)
+    transformer: Transformer | None = None
+    machine: Machine = field(default_factory=Machine)
+
+    def bases(self, winding: int = 1, neutral: bool = False) -> Bases:
+        """The meaning of In, Un, pu, Ib and Sn on one winding's phase or neutral CT."""
+        transformer = self.transformer
+        rated_current = None
+        if transformer and winding <= len(transformer.voltages):
+            rated_current = transformer.rated_current(winding)
+        return Bases(
+            frequency=self.relay.frequency,
+            ct=self.inputs.earth_ct(winding) if neutral else self.inputs.phase_ct(winding),
+            vt=self.inputs.vt,
+            rated_current=rated_current,
+            base_current=self.machine.base_current or rated_current,
+            rated_power=self.machine.power or (transformer.power if transformer else None),
+            ct_key=("neutral_ct" if neutral else "ct") + suffix(winding),
+        )

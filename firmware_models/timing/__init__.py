@@ -1,0 +1,1 @@
+"""Inverse-time curves, and the comparator and timer."""
