@@ -17,8 +17,8 @@ import common
 
 import relaysim
 from firmware_models.kernels import compiler
-from relaysim.batch import ReplayJob
-from relaysim.workers import run_tasks
+from relaysim.jobs.replay_job import ReplayJob
+from relaysim.jobs.workers import run_tasks
 from testbench.sweep.axes import parse_axes
 from testbench.sweep.job import SweepJob
 from testbench.sweep.variants import families

@@ -9,6 +9,7 @@ The names in `__all__` are the public interface. They are imported on first use,
 from typing import TYPE_CHECKING
 
 from relaysim.lazy import lazy_names
+from relaysim.version import VERSION
 
 if TYPE_CHECKING:
     from firmware_models.trip_logic import Event
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from relaysim.settings import Settings
     from relaysim.thermal_study import replay_profile
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 __all__ = [
     "AnalogChannel",

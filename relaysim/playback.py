@@ -13,18 +13,18 @@ from firmware_models.settings.fields import choose
 from firmware_models.settings.units import Bases, Kind, to_si
 from firmware_models.stage import Frame
 from firmware_models.trip_logic import Change, Event
-from relaysim.advice import advise
 from relaysim.errors import SettingsError
-from relaysim.extension import Extended
 from relaysim.files import toml
-from relaysim.pairing import compare
-from relaysim.records.channel_choice import ChannelChoice, input_name
 from relaysim.records.reading import as_record
-from relaysim.records.scaling import Side
-from relaysim.records.waveforms import Waveforms
 from relaysim.relay import StageResult
+from relaysim.replays.advice import advise
+from relaysim.replays.held_fault import Extended
+from relaysim.replays.pairing import compare
 from relaysim.result import Result
 from relaysim.settings import Settings
+from relaysim.settings.channel_choice import ChannelChoice, input_name
+from relaysim.wiring.scaling import Side
+from relaysim.wiring.waveforms import Waveforms
 
 LONGEST_EXTENSION = 86_400.0
 

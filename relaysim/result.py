@@ -1,6 +1,6 @@
 """The verdict of a replay."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from firmware_models.kernels.arrays import Floats
-from firmware_models.stage import Element, StageSettings
+from firmware_models.stage import Element
 from firmware_models.trip_logic import Change, Event
 from relaysim.files.output import protect_inputs
-from relaysim.pairing import Comparison
-from relaysim.records.record import AnalogChannel, DigitalChannel, Record
+from relaysim.records.record import Record
 from relaysim.records.writing import write_record
 from relaysim.relay import StageResult
-from relaysim.traces import Traces, trace
+from relaysim.replays.pairing import Comparison
+from relaysim.replays.traces import Traces, trace
+from relaysim.wiring.recording import input_channel, output_channels
 
 if TYPE_CHECKING:
     from relaysim.playback import Playback
@@ -150,26 +150,3 @@ class Result(Verdict):
     def write(self, path: str | PathLike[str]) -> None:
         """Write `to_record()` as COMTRADE."""
         write_record(self.to_record(), path)
-
-
-def input_channel(name: str, values: Floats, primary: float, secondary: float) -> AnalogChannel:
-    """A relay input, in primary values, as a channel of a record."""
-    unit = "A" if name.startswith("I") else "V"
-    return AnalogChannel(
-        name, unit, values, phase=name[1:].rstrip("23"), primary=primary, secondary=secondary
-    )
-
-
-def output_channels(
-    changes: Sequence[Change], stages: Mapping[str, StageSettings], times: Floats
-) -> list[DigitalChannel]:
-    """Each stage's pickup and its trip or alarm, and the trip contact, at `times`."""
-    channels, tripped = [], np.zeros(len(times), np.bool_)
-    for name, stage in stages.items():
-        own = [change for change in changes if change.stage == name]
-        latest = np.searchsorted([change.time for change in own], times + 1e-9, side="right")
-        for output in ("pickup", stage.action):
-            states = np.array([False, *(getattr(change.outputs, output) for change in own)])[latest]
-            channels.append(DigitalChannel(f"{name} {output}", states))
-            tripped |= states & (output == "trip")
-    return [*channels, DigitalChannel("TRIP", tripped)]

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 from firmware_models.trip_logic import Change, Outputs
-from relaysim.injection import State
 from relaysim.playback import replay
 from relaysim.records.record import Record
 from relaysim.relay import Relay, firmware_of
+from relaysim.service.injection import State
 from relaysim.settings import Settings
 from testbench.sources import stream
 

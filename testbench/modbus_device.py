@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from firmware_models.trip_logic import Outputs
-from relaysim.injection import State
-from relaysim.modbus import extension
-from relaysim.modbus.events import DATA_LOSS_BIT
-from relaysim.modbus.extension import Command
 from relaysim.modbus.master import DeviceError, DeviceEvent, Master
-from relaysim.modbus.profiles import CHECK_WORD, EVENT_TABLES, SEPAM_20
-from relaysim.modbus.words import ILLEGAL_ADDRESS
 from relaysim.records.record import Record
+from relaysim.sepam import extension
+from relaysim.sepam.events import DATA_LOSS_BIT
+from relaysim.sepam.extension import Command
+from relaysim.sepam.profiles import CHECK_WORD, EVENT_TABLES, SEPAM_20
+from relaysim.sepam.words import ILLEGAL_ADDRESS
+from relaysim.service.injection import State
 from testbench.device import CannotRunError, Edge, Timeline
 
 _TABLE = 2  # table 1 is left to a SCADA

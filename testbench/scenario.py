@@ -17,9 +17,10 @@ from firmware_models.settings.units import Kind
 from relaysim.errors import SettingsError
 from relaysim.files import toml
 from relaysim.files.toml import Problem, Source
-from relaysim.injection import State
 from relaysim.records.record import AnalogChannel, DigitalChannel, Record
-from relaysim.settings import Settings, check_ratings
+from relaysim.service.injection import State
+from relaysim.settings import Settings
+from relaysim.settings.checking import check_ratings
 from relaysim.templates import template_text
 from testbench.plant import instruments
 from testbench.plant.current_transformer import CtPlate, Ohms

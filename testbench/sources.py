@@ -17,7 +17,7 @@ from firmware_models.kernels.arrays import Floats
 from firmware_models.settings.fields import Quantity, choose
 from firmware_models.settings.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS, Ratings, suffix
 from firmware_models.settings.units import Bases, Kind, Ratio, to_si
-from relaysim.injection import Generator, Harmonic, State, with_wired_voltages
+from relaysim.service.injection import Generator, Harmonic, State, with_wired_voltages
 from testbench.plant.network import phase_turn
 
 LONGEST_STATE = "48 h"

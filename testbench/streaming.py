@@ -6,9 +6,9 @@ import numpy as np
 
 from firmware_models.kernels.arrays import Floats
 from firmware_models.measurement.regrid import regrid
-from relaysim.injection import Generator
-from relaysim.records.waveforms import Waveforms
+from relaysim.service.injection import Generator
 from relaysim.service.signal import PRE_FAULT_TIME, pre_fault_state
+from relaysim.wiring.waveforms import Waveforms
 
 _TAIL = 0.5  # lets the relay finish its disturbance record
 

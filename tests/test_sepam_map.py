@@ -7,10 +7,10 @@ import pytest
 
 import relaysim
 from relaysim.modbus.framing import RtuSession, TcpSession, crc
-from relaysim.modbus.point_list import points
-from relaysim.modbus.profiles import PROFILES
 from relaysim.modbus.requests import Line
-from relaysim.service.assembly import assemble
+from relaysim.sepam.point_list import points
+from relaysim.sepam.profiles import PROFILES
+from relaysim.server.assembly import assemble
 from relaysim.templates import template_kinds, template_text
 from tests.serving import SETTINGS, floats, injection, take_events
 

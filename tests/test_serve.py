@@ -13,7 +13,7 @@ import pytest
 
 import relaysim
 from relaysim.modbus.framing import crc
-from relaysim.service.stream import stream_frame
+from relaysim.server.stream import stream_frame
 from tests.serving import SETTINGS, client_for, injection, serving, take_events, wait_for
 from tests.waves import HEALTHY, balanced, make_record, wave
 

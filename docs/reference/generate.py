@@ -7,9 +7,9 @@ from firmware_models.elements import FUNCTIONS
 from firmware_models.settings.fields import Quantity
 from firmware_models.settings.ratings import General, Inputs, Machine, Transformer
 from firmware_models.stage import StageSettings
-from relaysim.device_settings import BreakerSettings, ModbusSettings
-from relaysim.modbus.point_list import OURS, points
-from relaysim.modbus.profiles import PROFILES, SEPAM_40
+from relaysim.sepam.point_list import OURS, points
+from relaysim.sepam.profiles import PROFILES, SEPAM_40
+from relaysim.settings.sections import BreakerSettings, ModbusSettings
 from testbench import scenario
 from testbench.campaign_events import Site
 from testbench.kinds import KINDS

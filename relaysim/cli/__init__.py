@@ -4,7 +4,6 @@ from typing import Annotated
 
 import typer
 
-import relaysim
 from relaysim.cli import (
     compare_command,
     curves_command,
@@ -13,8 +12,9 @@ from relaysim.cli import (
     replay_commands,
     serve_command,
     settings_commands,
-    terminal,
 )
+from relaysim.console import terminal
+from relaysim.version import VERSION
 
 app = terminal.new_app(
     "A numerical protection relay in software. A study and test tool, not a protection device."
@@ -37,7 +37,7 @@ app.add_typer(modbus_commands.master, name="master")
 @app.callback(invoke_without_command=True)
 def _version(version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False) -> None:
     if version:
-        terminal.say(f"relaysim {relaysim.__version__}")
+        terminal.say(f"relaysim {VERSION}")
         raise typer.Exit
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from relaysim.cli import options, terminal
+from relaysim.console import options, terminal
 from relaysim.errors import RecordError
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from relaysim.cli import options, terminal
+from relaysim.console import options, terminal
 from relaysim.errors import RelaysimError
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import typer
 
-from relaysim.cli import options, terminal
+from relaysim.console import options, terminal
 from relaysim.errors import RecordError
 
 _MOST_DIGITALS_SHOWN = 24

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from relaysim.cli import options, terminal
+from relaysim.console import options, terminal
 
 if TYPE_CHECKING:
     from relaysim.modbus.master import Master
@@ -40,8 +40,8 @@ def registers(
 ) -> None:
     """Print the Modbus point list for these settings."""
     from relaysim.files.table import csv_text
-    from relaysim.modbus.point_list import HEADINGS, points
-    from relaysim.modbus.profiles import PROFILES
+    from relaysim.sepam.point_list import HEADINGS, points
+    from relaysim.sepam.profiles import PROFILES
 
     functions = {name: stage.function for name, stage in options.load_settings(settings_file).stages.items()}
     rows = [point.cells() for point in points(PROFILES[profile], functions)]
@@ -53,7 +53,7 @@ def registers(
 
 def _connect(url: str, profile: str) -> "Master":
     from relaysim.modbus.master import Master
-    from relaysim.modbus.profiles import PROFILES
+    from relaysim.sepam.profiles import PROFILES
 
     return Master(url, PROFILES[profile])
 
@@ -95,7 +95,7 @@ def events(
 ) -> None:
     """Read and acknowledge events."""
     from firmware_models.settings.units import Kind, to_si
-    from relaysim.modbus.point_list import bit_names
+    from relaysim.sepam.point_list import bit_names
 
     deadline = time.monotonic() + (to_si(duration, Kind.TIME) if duration else math.inf if follow else 0)
     with _connect(url, profile) as device, contextlib.suppress(KeyboardInterrupt):

@@ -9,9 +9,9 @@ from rich.console import Group
 from rich.panel import Panel
 from rich.text import Text
 
-from relaysim.cli.terminal import cell
-from relaysim.modbus.point_list import bit_names
-from relaysim.modbus.sepam import Sepam
+from relaysim.console.terminal import cell
+from relaysim.sepam.device import Sepam
+from relaysim.sepam.point_list import bit_names
 
 _LEDS = (
     ("trip", "bold white on red"),

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from relaysim.cli import options, sharing, terminal
+from relaysim.console import options, sharing, terminal
 from relaysim.errors import RecordError, RelaysimError
 
 if TYPE_CHECKING:
-    from relaysim.batch import ReplayJob
+    from relaysim.jobs.replay_job import ReplayJob
     from relaysim.result import Verdict
 
 Out = Annotated[
@@ -25,8 +25,8 @@ Pair = Annotated[
 
 def demo(as_json: options.Json = False, out: Out = None, report: options.Report = None) -> None:
     """Replay a bundled fault; needs no files."""
-    from relaysim.demo import demo_record
     from relaysim.playback import replay
+    from relaysim.replays.demo import demo_record
     from relaysim.settings import Settings
     from relaysim.templates import template_text
 
@@ -60,9 +60,9 @@ def replay(
     resume: sharing.Resume = None,
 ) -> None:
     """Would these settings have tripped on these records (or this CSV load profile), when, and by which stage?"""
-    from relaysim.batch import ReplayJob
     from relaysim.files.output import protect_inputs
-    from relaysim.journal import files_stamp
+    from relaysim.jobs.journal import files_stamp
+    from relaysim.jobs.replay_job import ReplayJob
     from relaysim.records.reading import find_records, with_data_files
     from relaysim.records.writing import record_files
 
@@ -126,7 +126,7 @@ def _replay_many(job: "ReplayJob", lines: Iterable[dict[str, Any]], as_json: boo
 
 
 def _row(line: dict[str, Any]) -> tuple[object, ...]:
-    from relaysim.wording import seconds
+    from relaysim.report.wording import seconds
 
     if "error" in line:
         return line["record"], terminal.cell("error", "red"), "", "", ""
@@ -145,7 +145,7 @@ def _row(line: dict[str, Any]) -> tuple[object, ...]:
 
 
 def _show(verdict: "Verdict") -> None:
-    from relaysim import wording
+    from relaysim.report import wording
 
     terminal.say(wording.verdict_sentence(verdict) + "\n", "bold red" if verdict.tripped else "bold green")
     terminal.print_table(wording.STAGE_HEADINGS, wording.stage_rows(verdict))

@@ -15,14 +15,14 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from relaysim.cli import options, terminal
+from relaysim.console import options, terminal
 from relaysim.errors import RelaysimError
 
 if TYPE_CHECKING:
     from relaysim.modbus.framing import Session
-    from relaysim.modbus.sepam import Sepam
-    from relaysim.service.ports import PseudoTerminal, SerialPort
-    from relaysim.service.server import Server
+    from relaysim.sepam.device import Sepam
+    from relaysim.server.loop import Server
+    from relaysim.server.ports import PseudoTerminal, SerialPort
 
 _DEFAULT_TCP = "127.0.0.1:5020"
 _SAMPLES_PER_CYCLE = 48
@@ -82,15 +82,15 @@ def serve(
     """Run as a Sepam on Modbus, in real time."""
     from firmware_models.settings.units import Kind, to_si
     from relaysim.modbus.framing import RtuSession, TcpSession
-    from relaysim.modbus.profiles import PROFILES
     from relaysim.modbus.requests import Line
     from relaysim.playback import prepare
     from relaysim.records.reading import read_record
-    from relaysim.service.assembly import assemble, warm_up
-    from relaysim.service.contacts import Contacts
-    from relaysim.service.ports import SerialPort
-    from relaysim.service.server import Server
-    from relaysim.service.stream import StreamInput
+    from relaysim.sepam.profiles import PROFILES
+    from relaysim.server.assembly import assemble, warm_up
+    from relaysim.server.contacts import Contacts
+    from relaysim.server.loop import Server
+    from relaysim.server.ports import SerialPort
+    from relaysim.server.stream import StreamInput
 
     if (loop and not play) or (play and stream) or ((stream or contacts) and len(settings_files) > 1):
         raise RelaysimError(
@@ -164,7 +164,7 @@ def _listen(server: "Server", endpoint: str, new_session: Callable[[], "Session"
 def _attach(
     server: "Server", name: str, baud: int, parity: Parity, session: "Session"
 ) -> "SerialPort | PseudoTerminal":
-    from relaysim.service.ports import PTY, PseudoTerminal, SerialPort
+    from relaysim.server.ports import PTY, PseudoTerminal, SerialPort
 
     port = PseudoTerminal() if name == PTY else SerialPort(name, baud, parity.value, terminal.warn)
     server.attach(port, session)

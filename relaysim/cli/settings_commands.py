@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from relaysim.cli import options, terminal
+from relaysim.console import options, terminal
 from relaysim.errors import RelaysimError
 
 _KINDS = ", ".join(sorted(path.stem for path in (Path(__file__).parents[1] / "templates").glob("*.toml")))
@@ -31,7 +31,7 @@ def init(
 
 def check(settings_file: options.SettingsFile, changes: options.Set = None) -> None:
     """Validate settings, and show every stage in primary and secondary values."""
-    from relaysim.wording import setting_rows, winding_rows
+    from relaysim.report.wording import setting_rows, winding_rows
 
     settings = options.load_settings(settings_file, changes)
     ratings = settings.ratings

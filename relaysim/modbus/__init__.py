@@ -1,1 +1,1 @@
-"""The Sepam Modbus interface. Addresses are hexadecimal and zero-based, as on the wire."""
+"""The Modbus protocol: frames, requests, and a master."""

@@ -12,10 +12,10 @@ from pymodbus import FramerType, ModbusException
 from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 
 from relaysim.errors import RelaysimError
-from relaysim.modbus import events, extension, profiles, record_transfer
-from relaysim.modbus.profiles import Measure, Profile
-from relaysim.modbus.words import ILLEGAL_ADDRESS, date_from, to_bytes
 from relaysim.records.record import LARGEST_CFG
+from relaysim.sepam import events, extension, profiles, record_transfer
+from relaysim.sepam.profiles import Measure, Profile
+from relaysim.sepam.words import ILLEGAL_ADDRESS, date_from, to_bytes
 
 URL_FORMS = "modbus-tcp://HOST:PORT/UNIT, modbus-rtu://PATH?unit=1&baud=19200&parity=E or modbus-rtu-tcp://HOST:PORT/UNIT"
 _EXCEPTIONS = {1: "function not supported", 2: "no such address", 3: "bad data", 4: "not ready", 7: "refused"}

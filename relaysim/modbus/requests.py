@@ -7,9 +7,9 @@ import struct
 from collections import Counter
 from collections.abc import Callable, Iterable
 
-from relaysim.modbus.profiles import CHECK_WORD
-from relaysim.modbus.sepam import Sepam
-from relaysim.modbus.words import (
+from relaysim.sepam.device import Sepam
+from relaysim.sepam.profiles import CHECK_WORD
+from relaysim.sepam.words import (
     ILLEGAL_ADDRESS,
     ILLEGAL_DATA,
     ILLEGAL_FUNCTION,

@@ -1,1 +1,1 @@
-"""COMTRADE in and out, and the mapping of a record's channels onto the relay's inputs."""
+"""Files of samples, in and out. Nothing here knows of relays."""

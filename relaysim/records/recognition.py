@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
+from relaysim.records.record import Record
+
 _LOOK_ALIKES = str.maketrans("АВСЕНКМОРТХ", "ABCEHKMOPTX")
 _PREFIXES = {"": 1.0, "k": 1e3, "к": 1e3, "kilo": 1e3, "m": 1e-3, "м": 1e-3, "milli": 1e-3}
 _BASE_UNITS = dict.fromkeys(("a", "а", "amp", "amps", "ampere", "amperes", "安"), "I") | dict.fromkeys(
@@ -160,3 +162,7 @@ def _describe(quantity: str, members: dict[str, int], rest: str, labels: Sequenc
         int(numbers[0]) if len(numbers) == 1 else None,
         unit_meaning(first.unit) is not None,
     )
+
+
+def sets_in(record: Record) -> list[ChannelSet]:
+    return channel_sets(tuple(Label(c.name, c.unit, c.phase, c.circuit) for c in record.analog))

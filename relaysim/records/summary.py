@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from relaysim.records.mapping import sets_in
+from relaysim.records.recognition import sets_in
 from relaysim.records.record import Record
 
 

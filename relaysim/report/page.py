@@ -10,11 +10,11 @@ import jinja2
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
-import relaysim
-from relaysim import wording
 from relaysim.files.output import write_text
 from relaysim.files.text import printable
+from relaysim.report import wording
 from relaysim.settings import Settings
+from relaysim.version import VERSION
 
 LIBRARY = "plotly.min.js"
 
@@ -56,7 +56,7 @@ def _environment() -> jinja2.Environment:
 
 
 def render(template: str, **values: Any) -> str:
-    return _environment().get_template(template).render(version=relaysim.__version__, **values)
+    return _environment().get_template(template).render(version=VERSION, **values)
 
 
 def write_page(

@@ -6,8 +6,7 @@ from typing import Any
 from urllib.parse import quote
 
 from firmware_models.settings.units import Kind, show
-from relaysim import wording
-from relaysim.report import diagrams
+from relaysim.report import diagrams, wording
 from relaysim.report.page import Block, Cell, render, settings_block, write_library, write_page
 from relaysim.report.timeline import timeline
 from relaysim.result import Result, Verdict

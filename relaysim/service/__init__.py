@@ -1,1 +1,1 @@
-"""The relay in service: paced by the clock, with a breaker, a recorder and stored state."""
+"""The relay in service: its signal, breaker, meter, recorder and stored state."""

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from firmware_models.kernels.arrays import Floats
-from relaysim.device_settings import BreakerSettings
+from relaysim.settings.sections import BreakerSettings
 
 _LONGEST_ARC = 0.02  # a current that has no zero is forced out
 

@@ -11,9 +11,9 @@ import numpy as np
 from firmware_models.trip_logic import Change
 from relaysim.records.record import Record
 from relaysim.records.writing import encode_record
-from relaysim.result import input_channel, output_channels
 from relaysim.service.history import LONGEST_RECORD, RECORD_SAMPLES_PER_CYCLE, History
 from relaysim.settings import Settings
+from relaysim.wiring.recording import input_channel, output_channels
 
 _BEFORE, _AFTER = 0.3, 0.3
 

@@ -11,9 +11,9 @@ import numpy as np
 from firmware_models.elements.differential.transformer import matching_matrix
 from firmware_models.kernels.arrays import Floats
 from firmware_models.settings.ratings import suffix
-from relaysim.injection import Generator, State, with_wired_voltages
-from relaysim.records.waveforms import Waveforms
+from relaysim.service.injection import Generator, State, with_wired_voltages
 from relaysim.settings import Settings
+from relaysim.wiring.waveforms import Waveforms
 
 PRE_FAULT_TIME = 2.0
 _LOADING = 0.6

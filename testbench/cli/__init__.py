@@ -1,6 +1,6 @@
 """The `testbench` command."""
 
-from relaysim.cli import terminal
+from relaysim.console import terminal
 from testbench.cli import bench_commands, plant_commands, scheme_command, stream_command, sweep_command
 
 app = terminal.new_app("The test set for relaysim: waveforms, commissioning tests and studies.")

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from relaysim.cli import options, sharing, terminal
+from relaysim.console import options, sharing, terminal
 
 _BUILT_IN = ", ".join(sorted(path.stem for path in (Path(__file__).parents[1] / "scenarios").glob("*.toml")))
 _MOST_WRONG_SHOWN = 10

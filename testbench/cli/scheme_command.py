@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from relaysim.cli import options, terminal
+from relaysim.console import options, terminal
 
 _EXAMPLES = Path(__file__).parents[1] / "examples"
 

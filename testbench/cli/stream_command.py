@@ -8,7 +8,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from relaysim.cli import options, terminal
+from relaysim.console import options, terminal
 from relaysim.errors import RelaysimError
 
 _FRAME_TIME = 0.004
@@ -34,7 +34,7 @@ def stream(
 
     from relaysim.playback import prepare
     from relaysim.records.reading import read_record
-    from relaysim.service.stream import stream_frame
+    from relaysim.server.stream import stream_frame
     from testbench.streaming import record_at_rate
 
     settings = options.load_settings(settings_file)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Option
 
-from relaysim.cli import options, sharing, terminal
+from relaysim.console import options, sharing, terminal
 
 if TYPE_CHECKING:
     from testbench.sweep.summary import Summary
@@ -38,7 +38,7 @@ def sweep(
     """Try every combination of settings on every record, and find those that get all cases right."""
     from relaysim.files.output import atomic_file, protect_inputs
     from relaysim.files.table import csv_text
-    from relaysim.journal import files_stamp
+    from relaysim.jobs.journal import files_stamp
     from relaysim.records.reading import find_records, with_data_files
     from testbench.sweep.axes import parse_axes
     from testbench.sweep.job import SweepJob
@@ -79,7 +79,7 @@ def sweep(
 def _show(summary: "Summary") -> None:
     from itertools import islice
 
-    from relaysim.wording import seconds
+    from relaysim.report.wording import seconds
 
     stride = -(-summary.trips.size // _MOST_ROWS)
     headings = (

@@ -12,7 +12,7 @@ from firmware_models.errors import BadValueError
 from firmware_models.settings.fields import Names, Table, choose, fold
 from firmware_models.settings.ratings import Ratings
 from firmware_models.settings.units import Bases, Kind
-from relaysim.injection import State
+from relaysim.service.injection import State
 from testbench.device import Device, Timeline
 from testbench.results import Limit, Measurement
 from testbench.sources import bases_of, parse_state, signal_keys

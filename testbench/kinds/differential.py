@@ -13,7 +13,7 @@ from firmware_models.errors import BadValueError
 from firmware_models.settings.fields import Quantity, Table, default
 from firmware_models.settings.ratings import Ratings, Winding, suffix
 from firmware_models.settings.units import Kind
-from relaysim.injection import Harmonic, State
+from relaysim.service.injection import Harmonic, State
 from testbench.equations import referred
 from testbench.kinds.base import SETTLING, Bench, StageTest, ramp_value, waiting_time
 from testbench.plant.network import phase_turn

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from firmware_models.settings.fields import Table
-from relaysim.injection import State
+from relaysim.service.injection import State
 from testbench.kinds.base import (
     SETTLING,
     TIME_TOLERANCE,

@@ -7,7 +7,7 @@ import numpy as np
 from firmware_models.kernels.arrays import Floats
 from firmware_models.settings.ratings import Ratings, suffix
 from relaysim.records.record import Record
-from relaysim.result import input_channel
+from relaysim.wiring.recording import input_channel
 from testbench.plant.current_transformer import CurrentTransformer
 
 STEPS_PER_CYCLE = 160

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from relaysim.injection import Generator, State, with_wired_voltages
 from relaysim.relay import Relay, firmware_of
+from relaysim.service.injection import Generator, State, with_wired_voltages
 from testbench.scheme.description import Link, Motor, Scheme
 from testbench.scheme.network import Fault, Solution, solve
 

@@ -12,7 +12,8 @@ from firmware_models.stage import StageSettings
 from firmware_models.trip_logic import running_order
 from relaysim.errors import SettingsError
 from relaysim.files import toml
-from relaysim.settings import Settings, with_value
+from relaysim.settings import Settings
+from relaysim.settings.checking import with_value
 from testbench.sweep.axes import Axis
 
 _LINKING_KEYS = ("function", "blocked_by", "stages", "thermal", "action", "group_b")

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,15 +10,13 @@ from firmware_models.kernels.arrays import Floats
 from firmware_models.measurement.regrid import regrid
 from firmware_models.settings.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS
 from relaysim.errors import RecordError
-from relaysim.records.channel_choice import ChannelChoice
-from relaysim.records.gaps import Patch, bridge_gaps
-from relaysim.records.mapping import describe, map_channels
 from relaysim.records.record import MOST_SAMPLES, Record
-from relaysim.records.scaling import Side, primary_factors
 from relaysim.relay import FEWEST_SAMPLES_PER_CYCLE, HIGHEST_SAMPLE_RATE
-
-if TYPE_CHECKING:
-    from relaysim.settings import Settings
+from relaysim.settings import Settings
+from relaysim.settings.channel_choice import ChannelChoice
+from relaysim.wiring.gaps import Patch, bridge_gaps
+from relaysim.wiring.mapping import describe, map_channels
+from relaysim.wiring.scaling import Side, primary_factors
 
 _SHORTEST = 1.25  # cycles: the relay's first measurement takes nearly that long
 _FULL_ACCURACY_RATE = 600
@@ -30,7 +27,7 @@ _LARGEST_VALUE = 1e12
 class Waveforms:
     def __init__(
         self,
-        settings: "Settings",
+        settings: Settings,
         record: Record,
         choices: Mapping[str, ChannelChoice],
         values: Side | None = None,

@@ -2,36 +2,17 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
-from pydantic import model_validator
 
 from firmware_models.errors import BadValueError
-from firmware_models.settings.fields import Quantity, Table, default
-from firmware_models.settings.units import Kind
 from relaysim.errors import MappingError
-from relaysim.records.channel_choice import ChannelChoice
 from relaysim.records.record import Record
-
-if TYPE_CHECKING:
-    from relaysim.relay import StageResult
+from relaysim.relay import StageResult
+from relaysim.settings.channel_choice import ChannelChoice
+from relaysim.settings.sections import Pairing
 
 _EVENTS = ("pickup", "trip", "alarm")
-
-
-class Pairing(Table):
-    """One entry of [recorded]: a channel's name for the trip, or a table."""
-
-    pickup: str | None = None
-    trip: str | None = None
-    alarm: str | None = None
-    tolerance: Annotated[float, Quantity(Kind.TIME, "0 ms", "1 h")] = default("40 ms")
-
-    @model_validator(mode="before")
-    @classmethod
-    def _just_a_name(cls, value: Any) -> Any:
-        return {"trip": value} if isinstance(value, str) else value
 
 
 @dataclass(frozen=True)
@@ -47,7 +28,7 @@ class Comparison:
 
 
 def compare(
-    pairings: Mapping[str, Pairing], stages: Mapping[str, "StageResult"], record: Record
+    pairings: Mapping[str, Pairing], stages: Mapping[str, StageResult], record: Record
 ) -> Iterator[Comparison]:
     names = [channel.name for channel in record.digital]
     for stage, pairing in pairings.items():

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime
 
-from relaysim.modbus.words import ILLEGAL_ADDRESS, ModbusError, date_words
+from relaysim.sepam.words import ILLEGAL_ADDRESS, ModbusError, date_words
 
 QUEUE_LENGTH = 64
 EVENTS_PER_READ = 4

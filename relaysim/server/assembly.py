@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from relaysim.modbus.profiles import Profile
-from relaysim.modbus.sepam import Sepam
-from relaysim.records.waveforms import Waveforms
+from relaysim.sepam.device import Sepam
+from relaysim.sepam.profiles import Profile
 from relaysim.service.recorder import Recorder
 from relaysim.service.signal import Signal
 from relaysim.service.state import StateFolder
 from relaysim.service.unit import Unit
 from relaysim.settings import Settings
+from relaysim.wiring.waveforms import Waveforms
 
 
 def assemble(

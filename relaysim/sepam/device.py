@@ -6,16 +6,16 @@ from collections.abc import Callable, Sequence
 from datetime import timedelta
 from functools import partial
 
-import relaysim
-from relaysim.modbus import extension, profiles
-from relaysim.modbus import words as layout
-from relaysim.modbus.events import TABLE_LENGTH, EventTable
-from relaysim.modbus.profiles import CHECK_WORD, FIRST_INDICATION, Profile
-from relaysim.modbus.record_transfer import RecordTransfer
-from relaysim.modbus.remote_settings import RemoteSettings
-from relaysim.modbus.words import ILLEGAL_ADDRESS, ILLEGAL_DATA, REFUSED, ModbusError, Zone, zone_at
+from relaysim.sepam import extension, profiles
+from relaysim.sepam import words as layout
+from relaysim.sepam.events import TABLE_LENGTH, EventTable
+from relaysim.sepam.profiles import CHECK_WORD, FIRST_INDICATION, Profile
+from relaysim.sepam.record_transfer import RecordTransfer
+from relaysim.sepam.remote_settings import RemoteSettings
+from relaysim.sepam.words import ILLEGAL_ADDRESS, ILLEGAL_DATA, REFUSED, ModbusError, Zone, zone_at
 from relaysim.service import metering
 from relaysim.service.unit import Unit
+from relaysim.version import VERSION
 
 _SYNCHRONOUS_FOR = 200.0
 _SELECTED_FOR = 30.0
@@ -58,7 +58,7 @@ class Sepam:
 
     def identification(self) -> list[str]:
         given, name = self.unit.settings.modbus, self.unit.settings.name
-        version, model = given.version or f"V{relaysim.__version__}", given.model or self.profile.model
+        version, model = given.version or f"V{VERSION}", given.model or self.profile.model
         return [
             given.vendor,
             given.product_code,

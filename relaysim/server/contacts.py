@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from relaysim.service.ports import SerialPort
+from relaysim.server.ports import SerialPort
 from relaysim.service.unit import Unit
 
 

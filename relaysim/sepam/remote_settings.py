@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from firmware_models.elements.current.inverse_time import DEFINITE, InverseTimeSettings
 from relaysim.errors import RelaysimError, SettingsError
-from relaysim.modbus.words import (
+from relaysim.sepam.words import (
     ILLEGAL_ADDRESS,
     ILLEGAL_DATA,
     NOT_READY,

@@ -2,16 +2,8 @@
 
 from collections.abc import Sequence
 
-from relaysim.modbus.profiles import Profile
-from relaysim.modbus.words import (
-    ILLEGAL_ADDRESS,
-    ModbusError,
-    Zone,
-    date_words,
-    long_words,
-    to_words,
-    zone_at,
-)
+from relaysim.sepam.profiles import Profile
+from relaysim.sepam.words import ILLEGAL_ADDRESS, ModbusError, Zone, date_words, long_words, to_words, zone_at
 from relaysim.service.recorder import Recorder, StoredRecord
 
 SELECTION, DIRECTORY, TRANSFER = 0x2200, 0x2204, 0x2300

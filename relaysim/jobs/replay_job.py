@@ -43,7 +43,7 @@ class ReplayJob:
 
     def __call__(self, task: tuple[int, str]) -> dict[str, Any]:
         """The record's JSON line. With an index, it also has the verdict's `sentence`."""
-        from relaysim.wording import verdict_sentence
+        from relaysim.report.wording import verdict_sentence
 
         try:
             verdict = self.verdict(Path(task[1]), task[0])

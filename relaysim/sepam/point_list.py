@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from firmware_models.settings.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS
 from firmware_models.trip_logic import Outputs
-from relaysim.modbus import extension, profiles, record_transfer, remote_settings
-from relaysim.modbus.profiles import Profile
-from relaysim.records.channel_choice import WAVEFORM_INPUTS
+from relaysim.sepam import extension, profiles, record_transfer, remote_settings
+from relaysim.sepam.profiles import Profile
+from relaysim.settings.channel_choice import WAVEFORM_INPUTS
 
 CONFIRMED, ASSUMED, OURS = "confirmed", "assumed", "relaysim"
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from relaysim.modbus.profiles import Measure
+from relaysim.sepam.profiles import Measure
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_DATA, NOT_READY, REFUSED = 1, 2, 3, 4, 7
 _LARGEST_FLOAT = 3e38

@@ -7,7 +7,7 @@ import numpy as np
 
 from firmware_models.kernels.arrays import Floats
 from firmware_models.trip_logic import Event
-from relaysim.records.waveforms import Waveforms
+from relaysim.wiring.waveforms import Waveforms
 
 _MOST_HARMONICS = 15
 _MOST_CYCLES_SEARCHED = 500

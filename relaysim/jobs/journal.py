@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import relaysim
 from relaysim.errors import RelaysimError
+from relaysim.version import VERSION
 
 _FORMAT = "relaysim journal"
 _VERSION = 1
@@ -37,7 +37,7 @@ def journalled(
     note: Callable[[str], None],
 ) -> Iterator[Result]:
     """The journal's results as far as they still hold, and then fresh ones. `identity` is all that they depend on."""
-    digest = hashlib.sha256(repr((relaysim.__version__, identity)).encode("utf-8", "replace")).hexdigest()
+    digest = hashlib.sha256(repr((VERSION, identity)).encode("utf-8", "replace")).hexdigest()
     header, done = {"format": _FORMAT, "version": _VERSION, "run": digest}, 0
     with _open(path) as file:
         found = _entry(file)

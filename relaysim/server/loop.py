@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from relaysim.errors import RelaysimError
 from relaysim.modbus.framing import Session
-from relaysim.service.ports import PseudoTerminal, SerialPort
+from relaysim.server.ports import PseudoTerminal, SerialPort
 from relaysim.service.unit import Unit
 
 MOST_CONNECTIONS = 32

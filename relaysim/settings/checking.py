@@ -1,12 +1,7 @@
-"""A relay's settings: read from TOML, checked as a whole, and converted to primary values."""
+"""Checks a settings document as a whole, and reports every problem at once."""
 
-import copy
-import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from os import PathLike
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from firmware_models.elements import FUNCTIONS
 from firmware_models.errors import BadValueError
@@ -16,16 +11,14 @@ from firmware_models.settings.ratings import BINARY_INPUTS, General, Inputs, Mac
 from firmware_models.settings.units import Bases
 from firmware_models.stage import StageSettings
 from firmware_models.trip_logic import running_order
-from relaysim.device_settings import BreakerSettings, ModbusSettings
-from relaysim.errors import SettingsError
 from relaysim.files import toml
 from relaysim.files.toml import Place, Problem, Source
-from relaysim.pairing import Pairing
-from relaysim.records.channel_choice import ChannelChoice, input_name
+from relaysim.settings.channel_choice import ChannelChoice, input_name
+from relaysim.settings.sections import BreakerSettings, ModbusSettings, Pairing
 
 MOST_STAGES = 128
 _LONGEST_NAME = 64
-_SECTIONS = (
+SECTIONS = (
     "relay",
     "inputs",
     "transformer",
@@ -36,99 +29,6 @@ _SECTIONS = (
     "breaker",
     "modbus",
 )
-
-
-@dataclass(frozen=True, repr=False)
-class Settings:
-    """Checked settings. Make them with `load`, `parse` or `from_dict`; they never change."""
-
-    ratings: Ratings
-    groups: Mapping[str, Mapping[str, StageSettings]]
-    channels: Mapping[str, ChannelChoice]
-    recorded: Mapping[str, Pairing]
-    breaker: BreakerSettings
-    modbus: ModbusSettings
-    document: Mapping[str, Any]
-    """As typed."""
-    source: Source
-    path: Path | None = None
-
-    @classmethod
-    def load(cls, path: str | PathLike[str]) -> "Settings":
-        return replace(_check(*toml.load(Path(path))), path=Path(path))
-
-    @classmethod
-    def parse(cls, text: str) -> "Settings":
-        return _check(*toml.parse(text, "settings"))
-
-    @classmethod
-    def from_dict(cls, document: Mapping[str, Any]) -> "Settings":
-        return _check(copy.deepcopy(dict(document)), Source("settings"))
-
-    @property
-    def name(self) -> str:
-        return self.ratings.relay.name
-
-    @property
-    def frequency(self) -> float:
-        return self.ratings.relay.frequency
-
-    @property
-    def stages(self) -> Mapping[str, StageSettings]:
-        """The stages of the setting group that is in force at the start."""
-        return self.groups[self.ratings.relay.group]
-
-    def with_values(self, values: Mapping[str, object]) -> "Settings":
-        """A copy with some keys changed, such as {"oc.pickup": "650 A"}. None or "" removes a key."""
-        if not values:
-            return self
-        document = dict(self.document)
-        for key, value in values.items():
-            document = with_value(document, self.locate(key), _typed(value))
-        changed = Source(f"{self.source.name} with {', '.join(f'{k}={v}' for k, v in values.items())}")
-        return replace(_check(document, changed), source=self.source, path=self.path)
-
-    def locate(self, key: str) -> list[str]:
-        """The path in the document of a key such as "oc.pickup" or "inputs.ct"."""
-        text = key.strip().removeprefix("stages.")
-        for spelling in (str, str.casefold):
-            for name in sorted(self.stages, key=len, reverse=True):
-                if spelling(text).startswith(spelling(f"{name}.")):
-                    return ["stages", name, *text[len(name) + 1 :].split(".")]
-        head, _, rest = text.partition(".")
-        if fold(head) in _SECTIONS and rest:
-            return [fold(head), *rest.split(".")]
-        hint = suggestion(head, [*self.stages, *_SECTIONS]) if rest else "write STAGE.KEY, such as oc.pickup"
-        raise SettingsError(f'"{key}" names no setting in {self.source.name}; {hint}')
-
-    def enabled_stages(self) -> list[tuple[str, StageSettings]]:
-        """Every enabled stage of either group."""
-        both = {id(stage): (name, stage) for stages in self.groups.values() for name, stage in stages.items()}
-        return [(name, stage) for name, stage in both.values() if stage.enabled]
-
-    def inputs_in_use(self) -> dict[str, str]:
-        """Each waveform, binary and temperature input that is read, with the first stage that reads it."""
-        meter = Meter(self.ratings)
-        users: dict[str, str] = {}
-        for name, stage in self.enabled_stages():
-            stage.build(meter)
-            blocking = (source for source in stage.blocked_by if source not in self.stages)
-            for used in (*meter.inputs, *stage.slow_inputs(), *blocking):
-                users.setdefault(used, name)
-        return users
-
-    def __repr__(self) -> str:
-        return f"<Settings {self.name!r}: {', '.join(self.stages)}>"
-
-
-def _typed(value: object) -> object:
-    """Command lines give lists as text."""
-    if isinstance(value, str) and value.lstrip().startswith(("[", '"', "{")):
-        try:
-            return tomllib.loads(f"value = {value}")["value"]
-        except tomllib.TOMLDecodeError:
-            return value
-    return value
 
 
 def with_value(table: Mapping[str, Any], path: list[str], value: object) -> dict[str, Any]:
@@ -146,9 +46,22 @@ def with_value(table: Mapping[str, Any], path: list[str], value: object) -> dict
     return changed
 
 
-def _check(document: Mapping[str, Any], source: Source) -> Settings:
+class Checked(NamedTuple):
+    """The fields of `Settings`, in its order."""
+
+    ratings: Ratings
+    groups: Mapping[str, Mapping[str, StageSettings]]
+    channels: Mapping[str, ChannelChoice]
+    recorded: Mapping[str, Pairing]
+    breaker: BreakerSettings
+    modbus: ModbusSettings
+    document: Mapping[str, Any]
+    source: Source
+
+
+def check(document: Mapping[str, Any], source: Source) -> Checked:
     problems: list[Problem] = []
-    found = toml.sections(document, _SECTIONS, problems)
+    found = toml.sections(document, SECTIONS, problems)
     ratings, ratings_are_sound = check_ratings(found, problems)
     channels = _check_channels(_table(found, "channels", problems), problems)
     tables = _table(found, "stages", problems)
@@ -177,7 +90,7 @@ def _check(document: Mapping[str, Any], source: Source) -> Settings:
     modbus = toml.validate(ModbusSettings, found.get("modbus", {}), ("modbus",), problems)
     if problems or not (breaker and modbus):
         raise source.error(problems)
-    return Settings(ratings, groups, channels, recorded, breaker, modbus, found, source)
+    return Checked(ratings, groups, channels, recorded, breaker, modbus, found, source)
 
 
 def _link(groups: dict[str, dict[str, StageSettings]], problems: list[Problem]) -> None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from relaysim.cli import terminal
+from relaysim.console import terminal
 
 if TYPE_CHECKING:
     from relaysim.settings import Settings

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from relaysim.cli import terminal
+from relaysim.console import terminal
 
 Jobs = Annotated[
     int | None, Option("-j", "--jobs", min=1, max=1024, help="Processes to use; all cores by default.")
@@ -33,8 +33,8 @@ class Sharing:
         identity: object,
         stamp: Callable[[Any], object],
     ) -> Iterator[dict[str, Any]]:
-        from relaysim.journal import journalled
-        from relaysim.workers import run_tasks
+        from relaysim.jobs.journal import journalled
+        from relaysim.jobs.workers import run_tasks
 
         run = partial(run_tasks, job, jobs=self.jobs, cluster=self.cluster)
         results = (

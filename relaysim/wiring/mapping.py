@@ -2,17 +2,15 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from firmware_models.errors import BadValueError
 from firmware_models.settings.ratings import BINARY_INPUTS, Ratings, suffix
 from relaysim.errors import MappingError, SettingsError
-from relaysim.records.channel_choice import WAVEFORM_INPUTS, ChannelChoice
-from relaysim.records.recognition import ChannelSet, Label, channel_sets, plain_name
+from relaysim.records.recognition import ChannelSet, plain_name, sets_in
 from relaysim.records.record import Record
-
-if TYPE_CHECKING:
-    from relaysim.settings import Settings
+from relaysim.settings import Settings
+from relaysim.settings.channel_choice import WAVEFORM_INPUTS, ChannelChoice
 
 
 class Feed(NamedTuple):
@@ -25,7 +23,7 @@ class Feed(NamedTuple):
 
 @dataclass(frozen=True)
 class ChannelMap:
-    settings: "Settings"
+    settings: Settings
     """The settings, with their CTs and VTs connected as the record has them."""
     feeds: dict[str, Feed]
     required: Mapping[str, str]
@@ -41,11 +39,7 @@ class _Slot(NamedTuple):
     """The input for each member of a set."""
 
 
-def sets_in(record: Record) -> list[ChannelSet]:
-    return channel_sets(tuple(Label(c.name, c.unit, c.phase, c.circuit) for c in record.analog))
-
-
-def map_channels(settings: "Settings", record: Record, choices: Mapping[str, ChannelChoice]) -> ChannelMap:
+def map_channels(settings: Settings, record: Record, choices: Mapping[str, ChannelChoice]) -> ChannelMap:
     feeds = {name: _resolve(name, choice, record) for name, choice in choices.items()}
     sets = sets_in(record)
     ties: dict[str, tuple[_Slot, list[ChannelSet]]] = {}
@@ -151,8 +145,8 @@ def _fill(slot: _Slot, found: ChannelSet, feeds: dict[str, Feed]) -> None:
 
 
 def _connected_as_recorded(
-    settings: "Settings", feeds: Mapping[str, Feed], chosen: Iterable[str], record: Record
-) -> "Settings":
+    settings: Settings, feeds: Mapping[str, Feed], chosen: Iterable[str], record: Record
+) -> Settings:
     """Where [inputs] leaves a connection open, take the one that the record has."""
     inputs, changes = settings.ratings.inputs, {}
     ends = [suffix(winding) for winding in (1, 2, 3) if f"IA{suffix(winding)}" in feeds]

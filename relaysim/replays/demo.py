@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from relaysim.records.record import Record
-from relaysim.result import input_channel
+from relaysim.wiring.recording import input_channel
 
 _RATE, _OMEGA = 4000, math.tau * 50
 _INCEPTION, _CLEARANCE, _END = 0.1, 0.7, 0.8

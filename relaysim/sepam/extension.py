@@ -8,12 +8,12 @@ from enum import IntEnum
 import numpy as np
 
 from firmware_models.settings.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS
-from relaysim.injection import Harmonic, State
-from relaysim.modbus import words as layout
-from relaysim.modbus.words import ILLEGAL_DATA, NOT_READY, ModbusError, Zone, zone_at
-from relaysim.records.channel_choice import WAVEFORM_INPUTS
+from relaysim.sepam import words as layout
+from relaysim.sepam.words import ILLEGAL_DATA, NOT_READY, ModbusError, Zone, zone_at
+from relaysim.service.injection import Harmonic, State
 from relaysim.service.unit import Unit
-from relaysim.settings import MOST_STAGES
+from relaysim.settings.channel_choice import WAVEFORM_INPUTS
+from relaysim.settings.checking import MOST_STAGES
 
 VERSION = 1
 STAGE_BITS, HEADER, STATUS = 0x0D00, 0x0E00, 0x0E02

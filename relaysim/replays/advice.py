@@ -9,7 +9,7 @@ import numpy as np
 from firmware_models.elements.differential.transformer import TransformerDifferentialSettings, matching_matrix
 from firmware_models.kernels.arrays import Phasors
 from firmware_models.settings.ratings import Transformer, suffix
-from relaysim.records.waveforms import Waveforms
+from relaysim.wiring.waveforms import Waveforms
 
 _LEAST_LOAD = 0.03  # pu
 _STANDING = 0.25  # of the through current; a tap changer gives less

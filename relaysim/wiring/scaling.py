@@ -7,9 +7,9 @@ import numpy as np
 
 from firmware_models.settings.units import Ratio
 from relaysim.errors import MappingError
-from relaysim.records.mapping import ChannelMap, Feed
 from relaysim.records.recognition import unit_meaning
 from relaysim.records.record import Record
+from relaysim.wiring.mapping import ChannelMap, Feed
 
 Side = Literal["primary", "secondary"]
 

@@ -1,0 +1,1 @@
+"""What the commands `relaysim` and `testbench` share: options, output and progress."""

@@ -1,0 +1,1 @@
+"""Long runs: shared between processes, and resumed from a journal."""

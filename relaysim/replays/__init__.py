@@ -1,0 +1,1 @@
+"""A record played through a relay, and what came of it. Nothing here knows of reports."""

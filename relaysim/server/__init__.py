@@ -1,0 +1,1 @@
+"""Joins relays in service to the outside: the clock, sockets, serial ports and sample streams."""
