@@ -83,8 +83,8 @@ def serve(
     from firmware_models.settings.units import Kind, to_si
     from relaysim.modbus.framing import RtuSession, TcpSession
     from relaysim.modbus.requests import Line
-    from relaysim.playback import prepare
     from relaysim.records.reading import read_record
+    from relaysim.replays.preparing import prepare
     from relaysim.sepam.profiles import PROFILES
     from relaysim.server.assembly import assemble, warm_up
     from relaysim.server.contacts import Contacts

@@ -51,7 +51,7 @@ def replay_options(
     settings: "Settings", mapping: list[str] | None, values: Values | None, extend: str | None = None
 ) -> dict[str, Any]:
     """Keyword arguments for `replay`, checked once so that a mistake is not blamed on every record."""
-    from relaysim.playback import channel_choices, extension_seconds
+    from relaysim.replays.preparing import channel_choices, extension_seconds
 
     channels = terminal.assignments(mapping, "--map", "IA=IL1")
     channel_choices(channels)

@@ -1,7 +1,6 @@
 """What the relay measured during a replay. It is replayed again for this, so a plain verdict costs no memory."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,9 +8,7 @@ from firmware_models.kernels.arrays import Floats, Phasors
 from firmware_models.measurement.signals import Signal
 from firmware_models.stage import Element, Frame, Reading
 from relaysim.errors import RecordError
-
-if TYPE_CHECKING:
-    from relaysim.playback import Playback
+from relaysim.replays.player import Playback
 
 LONGEST_TRACE = 1800.0
 
@@ -28,7 +25,7 @@ class Traces:
     """For each stage, the quantities that it works on, by name; `values` is [time, phase]."""
 
 
-def trace(playback: "Playback") -> tuple[Traces, dict[str, Element]]:
+def trace(playback: Playback) -> tuple[Traces, dict[str, Element]]:
     if playback.signal.samples / playback.waveforms.sample_rate > LONGEST_TRACE:
         raise RecordError(
             f"{playback.waveforms.record.name}: traces and reports are limited to {LONGEST_TRACE:g} s"

@@ -3,7 +3,7 @@
 import cmath
 import math
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import plotly.graph_objects as go
@@ -12,11 +12,9 @@ from firmware_models.elements.differential.biased import Bias, Characteristic
 from firmware_models.kernels.arrays import Floats
 from firmware_models.settings.units import Kind, show
 from firmware_models.stage import Reading
+from relaysim.replays.findings import Replay
 from relaysim.report import curves, drawing
 from relaysim.report.drawing import label, line, peaks, phase_colour
-
-if TYPE_CHECKING:
-    from relaysim.result import Result
 
 _PATH_BUCKETS = 500
 
@@ -30,7 +28,7 @@ class Disturbance(NamedTuple):
     kind: str
 
 
-def characteristics(result: "Result") -> Iterator[tuple[str, Any]]:
+def characteristics(result: Replay) -> Iterator[tuple[str, Any]]:
     """A titled diagram for each function in use, those of the stages that did something first."""
 
     def interest(name: str) -> tuple[bool, float]:
@@ -75,7 +73,7 @@ def bias_curve(shape: Characteristic, widest: float) -> tuple[Floats, Floats]:
     ) if shape.bias == Bias.PRODUCT else threshold
 
 
-def _bias_diagram(result: "Result", name: str, shape: Characteristic, readings: Mapping[str, Reading]) -> Any:
+def _bias_diagram(result: Replay, name: str, shape: Characteristic, readings: Mapping[str, Reading]) -> Any:
     operate, restraint = readings["Differential current"], readings["Restraint current"]
     widest = 1.15 * max(np.nanmax(restraint.values), 1.5)
     x, y = bias_curve(shape, widest)
@@ -106,7 +104,7 @@ def _bias_diagram(result: "Result", name: str, shape: Characteristic, readings: 
     return figure.update_xaxes(range=[0, widest]).update_yaxes(range=[0, top])
 
 
-def _time_current(result: "Result", names: list[str]) -> Any:
+def _time_current(result: Replay, names: list[str]) -> Any:
     stages, time = result.playback.settings.stages, result.traces.time
     currents = {name: result.traces.stages[name]["Current"].values.max(axis=1) for name in names}
     up_to = 3 * max(
@@ -137,7 +135,7 @@ def _time_current(result: "Result", names: list[str]) -> Any:
     return figure.update_yaxes(title_text="Time since pickup (s)")
 
 
-def disturbance(result: "Result") -> Disturbance:
+def disturbance(result: Replay) -> Disturbance:
     traces, ratings = result.traces, result.playback.settings.ratings
     ratios = ratings.inputs.analog()
     change = {name: (np.abs(x) - abs(x[0])) / ratios[name].primary for name, x in traces.phasors.items()}
@@ -154,7 +152,7 @@ def disturbance(result: "Result") -> Disturbance:
     return Disturbance(float(traces.time[row]), before, during, kind)
 
 
-def _fault_type(result: "Result", before: Mapping[str, complex], during: Mapping[str, complex]) -> str:
+def _fault_type(result: Replay, before: Mapping[str, complex], during: Mapping[str, complex]) -> str:
     ratios = result.playback.settings.ratings.inputs.analog()
     sets = [[f"I{phase}{end}" for phase in "ABC"] for end in ("", "2", "3")]
     rises = [
@@ -195,7 +193,7 @@ def relative_angles(phasors: Mapping[str, complex]) -> dict[str, tuple[float, fl
     return {name: (abs(x), math.degrees(cmath.phase(x / reference))) for name, x in phasors.items()}
 
 
-def phasor_diagram(result: "Result", event: Disturbance) -> Any:
+def phasor_diagram(result: Replay, event: Disturbance) -> Any:
     """Currents and voltages are each scaled to their largest, so that the two moments can be compared."""
     ratios = result.playback.settings.ratings.inputs.analog()
     moments = {"polar": relative_angles(event.before), "polar2": relative_angles(event.during)}

@@ -6,21 +6,21 @@ from typing import Any
 from urllib.parse import quote
 
 from firmware_models.settings.units import Kind, show
+from relaysim.replays.findings import Findings, Replay
 from relaysim.report import diagrams, wording
 from relaysim.report.page import Block, Cell, render, settings_block, write_library, write_page
 from relaysim.report.timeline import timeline
-from relaysim.result import Result, Verdict
 from relaysim.settings import Settings
 
 _MOST_EVENTS = 500
 
 
-def figures(result: Result) -> dict[str, Any]:
+def figures(result: Replay) -> dict[str, Any]:
     phasors = diagrams.phasor_diagram(result, diagrams.disturbance(result))
     return {"Timeline": timeline(result), **dict(diagrams.characteristics(result)), "Phasors": phasors}
 
 
-def _verdict_blocks(verdict: Verdict, only_active: bool = False) -> list[Block]:
+def _verdict_blocks(verdict: Findings, only_active: bool = False) -> list[Block]:
     rows = [
         (Cell(row[0], "bad" * verdict.stages[row[0]].tripped), *row[1:])
         for row in wording.stage_rows(verdict)
@@ -38,13 +38,13 @@ def _verdict_blocks(verdict: Verdict, only_active: bool = False) -> list[Block]:
     return blocks
 
 
-def notebook_html(verdict: Verdict) -> str:
+def notebook_html(verdict: Findings) -> str:
     return render(
         "notebook.html", blocks=[Block(wording.verdict_sentence(verdict)), *_verdict_blocks(verdict)]
     )
 
 
-def write_report(result: Result, path: Path, shared_library: bool = False) -> None:
+def write_report(result: Replay, path: Path, shared_library: bool = False) -> None:
     record, event, drawn = result.playback.waveforms.record, diagrams.disturbance(result), figures(result)
     before, during = diagrams.relative_angles(event.before), diagrams.relative_angles(event.during)
 

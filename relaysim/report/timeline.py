@@ -1,7 +1,7 @@
 """The oscillogram: stage bars, waveforms, magnitudes and digital channels, on one time axis."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import plotly.graph_objects as go
@@ -10,11 +10,9 @@ from plotly.subplots import make_subplots
 from firmware_models.kernels.arrays import Floats
 from firmware_models.settings.ratings import suffix
 from firmware_models.stage import Reading
+from relaysim.replays.findings import Replay
 from relaysim.report import drawing
 from relaysim.report.drawing import label, line, peaks, phase_colour
-
-if TYPE_CHECKING:
-    from relaysim.result import Result
 
 _BARS = {
     "blocked": (drawing.SKY, 13),
@@ -41,7 +39,7 @@ class Panel(NamedTuple):
         return _ROW_HEIGHT * len(self.rows) + 8 if self.rows else _PANEL_HEIGHT
 
 
-def timeline(result: "Result") -> Any:
+def timeline(result: Replay) -> Any:
     end = result.playback.signal.samples / result.playback.waveforms.sample_rate
     columns = len(result.channels) + sum(
         r.values.shape[1] for s in result.traces.stages.values() for r in s.values()
@@ -116,7 +114,7 @@ def _spans(row: int, times: Floats, states: Sequence[bool], end: float) -> list[
     return [(row, float(start), float(stop)) for start, stop in pairs]
 
 
-def _stage_bars(result: "Result", end: float) -> Panel:
+def _stage_bars(result: Replay, end: float) -> Panel:
     traces = []
     for output, (colour, width) in _BARS.items():
         spans = []
@@ -132,7 +130,7 @@ def _stage_bars(result: "Result", end: float) -> Panel:
     return Panel("Stages", "", [anchor, *traces], list(result.stages))
 
 
-def _waveforms(result: "Result", buckets: int) -> Iterator[Panel]:
+def _waveforms(result: Replay, buckets: int) -> Iterator[Panel]:
     playback = result.playback
     block, inputs = playback.signal.block(0, playback.signal.samples), playback.waveforms.inputs
     ratios = playback.settings.ratings.inputs.analog()
@@ -164,7 +162,7 @@ def _waveforms(result: "Result", buckets: int) -> Iterator[Panel]:
             )
 
 
-def _readings(result: "Result", buckets: int) -> Iterator[Panel]:
+def _readings(result: Replay, buckets: int) -> Iterator[Panel]:
     """One panel for each measured quantity, with the thresholds of all the stages that share it."""
     time = result.traces.time
     shared: list[tuple[Reading, dict[str, float | None]]] = []
@@ -205,7 +203,7 @@ def _readings(result: "Result", buckets: int) -> Iterator[Panel]:
         )
 
 
-def _digitals(result: "Result", end: float) -> Iterator[Panel]:
+def _digitals(result: Replay, end: float) -> Iterator[Panel]:
     record, paired = (
         result.playback.waveforms.record,
         {comparison.channel for comparison in result.comparisons},

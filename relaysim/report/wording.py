@@ -9,7 +9,7 @@ from firmware_models.settings.units import Kind, show
 from firmware_models.stage import StageSettings
 from firmware_models.timing.timer import LARGEST_MULTIPLE
 from firmware_models.trip_logic import Event
-from relaysim.result import Verdict
+from relaysim.replays.findings import Findings
 
 
 def seconds(time: float | None) -> str:
@@ -29,7 +29,7 @@ def restraint(event: Event) -> str:
     return f"{event.reason} ({event.value * 100:.0f} % against {event.limit * 100:.0f} %)"
 
 
-def verdict_sentence(verdict: Verdict) -> str:
+def verdict_sentence(verdict: Findings) -> str:
     if verdict.trip_time is not None:
         name = verdict.tripped_by[0]
         stage = verdict.stages[name]
@@ -44,7 +44,7 @@ def verdict_sentence(verdict: Verdict) -> str:
     return "No trip: " + "; ".join(f"{name} {outcome(verdict, name)}" for name in notable[:3]) + "."
 
 
-def outcome(verdict: Verdict, name: str) -> str:
+def outcome(verdict: Findings, name: str) -> str:
     """What one stage did, or how near it came."""
     details = verdict.stages[name].details
     if "peak_hot_spot" not in details:
@@ -53,7 +53,7 @@ def outcome(verdict: Verdict, name: str) -> str:
     return f"{_action(verdict, name)}; hot spot up to {details['peak_hot_spot']:.1f} degC, {life}"
 
 
-def _action(verdict: Verdict, name: str) -> str:
+def _action(verdict: Findings, name: str) -> str:
     stage = verdict.stages[name]
     if stage.trip_time is not None:
         return "tripped" + (
@@ -76,14 +76,14 @@ STAGE_HEADINGS = ("Stage", "ANSI", "Pickup", "Trip", "Phases", "Outcome")
 COMPARISON_HEADINGS = ("Stage", "Recorded channel", "Emulated", "Recorded", "Difference", "Verdict")
 
 
-def stage_rows(verdict: Verdict) -> list[tuple[str, ...]]:
+def stage_rows(verdict: Findings) -> list[tuple[str, ...]]:
     return [
         (name, s.function, seconds(s.pickup_time), seconds(s.trip_time), s.phases, outcome(verdict, name))
         for name, s in verdict.stages.items()
     ]
 
 
-def comparison_rows(verdict: Verdict) -> list[tuple[str, ...]]:
+def comparison_rows(verdict: Findings) -> list[tuple[str, ...]]:
     return [
         (
             f"{one.stage} {one.event}",

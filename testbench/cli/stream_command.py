@@ -32,8 +32,8 @@ def stream(
     """Send a record as raw samples, in real time, after 2 s of its pre-fault state."""
     import serial
 
-    from relaysim.playback import prepare
     from relaysim.records.reading import read_record
+    from relaysim.replays.preparing import prepare
     from relaysim.server.stream import stream_frame
     from testbench.streaming import record_at_rate
 

@@ -16,9 +16,9 @@ from firmware_models.kernels.compiler import kernel
 from firmware_models.stage import Frame
 from firmware_models.trip_logic import blocking
 from relaysim.errors import MappingError, RelaysimError
-from relaysim.playback import prepare
 from relaysim.records.reading import read_record
 from relaysim.records.record import Record
+from relaysim.replays.preparing import prepare
 from testbench.device import Edge, SimulatedDevice, Timeline
 from testbench.discovery import CASE_FILE
 from testbench.kinds.base import Bench
