@@ -7,7 +7,7 @@ from typing import Any
 
 from relaysim.records.reading import as_record
 from relaysim.settings import Settings
-from testbench.device import SimulatedDevice, Timeline
+from testbench.devices.driver import SimulatedDevice, Timeline
 from testbench.kinds.base import TIME_TOLERANCE, Bench
 from testbench.kinds.shots import Expectation
 

@@ -13,7 +13,7 @@ from relaysim.errors import RelaysimError
 from relaysim.files import toml
 from relaysim.files.toml import Problem, Source
 from relaysim.settings import Settings
-from testbench.device import CannotRunError, Device, SimulatedDevice
+from testbench.devices.driver import CannotRunError, Device, SimulatedDevice
 from testbench.discovery import CASE_FILE, find_plans
 from testbench.kinds import KINDS
 from testbench.kinds.base import Bench, Test

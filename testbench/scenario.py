@@ -28,7 +28,7 @@ from testbench.plant.feeder import FeederFault
 from testbench.plant.high_impedance import resistor_current
 from testbench.plant.motor import MotorEvent
 from testbench.plant.transformer import TransformerCase
-from testbench.sources import parse_state, stream
+from testbench.sources.states import parse_state, stream
 
 BUILT_IN = Path(__file__).parent / "scenarios"
 MOST_STEPS = 20_000_000

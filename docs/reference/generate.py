@@ -11,7 +11,7 @@ from relaysim.sepam.point_list import OURS, points
 from relaysim.sepam.profiles import PROFILES, SEPAM_40
 from relaysim.settings.sections import BreakerSettings, ModbusSettings
 from testbench import scenario
-from testbench.campaign_events import Site
+from testbench.campaign.events import Site
 from testbench.kinds import KINDS
 from testbench.kinds.base import Test
 from testbench.plant import transformer

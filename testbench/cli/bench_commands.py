@@ -13,7 +13,7 @@ from relaysim.console import options, terminal
 from relaysim.errors import RelaysimError
 
 if TYPE_CHECKING:
-    from testbench.device import Device
+    from testbench.devices.driver import Device
     from testbench.results import TestResult
 
 _STYLES = {"pass": "green", "fail": "bold red", "error": "bold red", "skipped": "yellow"}
@@ -65,8 +65,8 @@ def run(
 ) -> None:
     """Run test plans and cases."""
     from relaysim.files.output import protect_inputs, write_text
-    from testbench.junit import junit_xml
     from testbench.plans import run_selected, select
+    from testbench.reports.junit import junit_xml
     from testbench.results import all_passed, summary
 
     selected = select(
@@ -102,7 +102,7 @@ def _device(url: str | None, longest: str) -> Iterator["Device | None"]:
         return
     from firmware_models.settings.units import Kind, to_si
     from relaysim.modbus.master import Master
-    from testbench.modbus_device import ModbusDevice
+    from testbench.devices.modbus import ModbusDevice
 
     with Master(url) as master:
         yield ModbusDevice(master, to_si(longest, Kind.TIME))

@@ -45,7 +45,15 @@ def campaign(
 ) -> None:
     """Count false and missed trips of 87T and 64REF over seeded random events."""
     from relaysim.files.output import protect_inputs
-    from testbench.campaign import HEADINGS, Campaign, judged_stages, load_site, table_rows, tally, textbook
+    from testbench.campaign.judging import (
+        HEADINGS,
+        Campaign,
+        judged_stages,
+        load_site,
+        table_rows,
+        tally,
+        textbook,
+    )
 
     settings = options.load_settings(settings_file, changes)
     protect_inputs([report], [settings_file, plant])

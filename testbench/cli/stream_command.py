@@ -35,7 +35,7 @@ def stream(
     from relaysim.records.reading import read_record
     from relaysim.replays.preparing import prepare
     from relaysim.server.stream import stream_frame
-    from testbench.streaming import record_at_rate
+    from testbench.sources.streaming import record_at_rate
 
     settings = options.load_settings(settings_file)
     recorded = prepare(

@@ -13,9 +13,9 @@ from firmware_models.settings.fields import Names, Table, choose, fold
 from firmware_models.settings.ratings import Ratings
 from firmware_models.settings.units import Bases, Kind
 from relaysim.service.injection import State
-from testbench.device import Device, Timeline
+from testbench.devices.driver import Device, Timeline
 from testbench.results import Limit, Measurement
-from testbench.sources import bases_of, parse_state, signal_keys
+from testbench.sources.states import bases_of, parse_state, signal_keys
 
 TIME_TOLERANCE = "1 % or 25 ms"
 SETTLING = "200 ms"

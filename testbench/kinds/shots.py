@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from firmware_models.errors import BadValueError
 from firmware_models.settings.fields import Table, choose
 from relaysim.records.reading import read_record
-from testbench.device import Timeline
+from testbench.devices.driver import Timeline
 from testbench.kinds.base import TIME_TOLERANCE, Bench, StateTable, Test, require_something
 from testbench.results import Measurement
 

@@ -10,7 +10,7 @@ from firmware_models.settings.fields import Number, Quantity, default
 from firmware_models.settings.units import Kind, to_si
 from testbench.kinds.base import Bench, StageTest, bisect, ramp_value, require_something
 from testbench.results import Limit, Measurement
-from testbench.sources import fundamental_size
+from testbench.sources.states import fundamental_size
 
 RampTime = Annotated[float, Quantity(Kind.TIME, "100 ms", "1 h")]
 _STEADY_START = 0.4  # long enough for the relay to lock on to another frequency

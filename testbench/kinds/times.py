@@ -18,7 +18,7 @@ from testbench.kinds.base import (
     waiting_time,
 )
 from testbench.results import Measurement
-from testbench.sources import fundamental_size
+from testbench.sources.states import fundamental_size
 
 
 class Point(Table):

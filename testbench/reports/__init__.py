@@ -1,1 +1,1 @@
-"""HTML reports of the test set."""
+"""Reports of the test set: HTML pages and JUnit XML."""

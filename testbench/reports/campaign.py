@@ -10,7 +10,7 @@ import plotly.graph_objects as go
 from relaysim.report import drawing
 from relaysim.report.page import Block, Cell, settings_block, write_page
 from relaysim.settings import Settings
-from testbench.campaign import HEADINGS, Tally, table_rows
+from testbench.campaign.judging import HEADINGS, Tally, table_rows
 
 _MOST_POINTS, _MOST_WRONG = 5000, 200
 

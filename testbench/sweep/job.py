@@ -19,7 +19,7 @@ from relaysim.errors import MappingError, RelaysimError
 from relaysim.records.reading import read_record
 from relaysim.records.record import Record
 from relaysim.replays.preparing import prepare
-from testbench.device import Edge, SimulatedDevice, Timeline
+from testbench.devices.driver import Edge, SimulatedDevice, Timeline
 from testbench.discovery import CASE_FILE
 from testbench.kinds.base import Bench
 from testbench.kinds.shots import Replay

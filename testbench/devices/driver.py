@@ -10,7 +10,7 @@ from relaysim.records.record import Record
 from relaysim.relay import Relay, firmware_of
 from relaysim.service.injection import State
 from relaysim.settings import Settings
-from testbench.sources import stream
+from testbench.sources.states import stream
 
 _SAMPLES_PER_CYCLE = 48
 _MOST_EDGES_SHOWN = 40

@@ -1,4 +1,4 @@
-"""Campaigns: seeded random events on a transformer, to count false and missed trips of 87T and 64REF."""
+"""Runs a campaign's events, and judges each stage by the true currents."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -17,7 +17,7 @@ from relaysim.records.writing import write_record
 from relaysim.relay import Relay
 from relaysim.settings import Settings
 from testbench import equations
-from testbench.campaign_events import Site, Trial, draw_trial
+from testbench.campaign.events import Site, Trial, draw_trial
 
 MUST_TRIP_ABOVE = 1.3
 """Times the characteristic, judged on the true currents."""

@@ -13,7 +13,7 @@ from relaysim.sepam.extension import Command
 from relaysim.sepam.profiles import CHECK_WORD, EVENT_TABLES, SEPAM_20
 from relaysim.sepam.words import ILLEGAL_ADDRESS
 from relaysim.service.injection import State
-from testbench.device import CannotRunError, Edge, Timeline
+from testbench.devices.driver import CannotRunError, Edge, Timeline
 
 _TABLE = 2  # table 1 is left to a SCADA
 _SEQUENCE_BIT = 16 * extension.STATUS + extension.STATUS_BITS.index("sequence")

@@ -1,0 +1,1 @@
+"""What the bench applies to a relay: injected states, and records as a stream."""
