@@ -10,6 +10,7 @@ import pytest
 import relaysim
 
 RATE = 4000
+CASES = Path(__file__).parents[1] / "comtrade_cases"
 SHARED = Path(__file__).parents[2] / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference records in ../shared are absent")
 PHASE_VOLTS = 11000 / math.sqrt(3)

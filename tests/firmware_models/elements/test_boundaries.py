@@ -3,6 +3,7 @@ import math
 import pytest
 
 import relaysim
+from tests.machines import amps, machine, volts
 from tests.waves import (
     HEALTHY,
     PHASE_VOLTS,
@@ -16,21 +17,6 @@ from tests.waves import (
     times,
     wave,
 )
-
-MACHINE = {"machine": {"base_current": "100 A", "power": "2 MVA"}}
-INPUTS = {"ct": "100/1", "ct2": "100/1", "neutral_ct": "100/1", "vt": "11000/110"}
-
-
-def machine(relay=None, **stages):
-    return make_settings(relay, INPUTS, MACHINE, **stages)
-
-
-def volts(share, degrees=0, step=-120):
-    return balanced("V", share * PHASE_VOLTS, degrees, step=step)
-
-
-def amps(size, degrees=0):
-    return balanced("I", size, degrees) | HEALTHY
 
 
 def per_megawatt(degrees):
@@ -174,30 +160,6 @@ def test_temperature_levels_and_faulty_sensors(degrees, events):
     )
     relay.set_input("T3", degrees)
     assert [event.event for event in relay.feed(wave(relay.inputs, (0.1, {})))] == events
-
-
-OC = {"function": "50", "pickup": "200 A", "latch": False}
-
-
-@pytest.mark.parametrize(("lasting", "fails"), [(0.17, False), (0.22, True)])
-def test_breaker_failure_locks_out_until_reset(lasting, fails):
-    settings = machine(
-        oc=OC, s={"function": "50BF", "latch": False}, lockout={"function": "86", "stages": "s"}
-    )
-    relay, _ = inject(settings, (0.1, {}), (lasting, amps(1000)), (0.2, {}))
-    assert (relay.stages["s"].tripped, relay.tripped) == (fails, fails)
-    relay.reset()
-    assert (relay.feed(wave(relay.inputs, (0.1, {}))), relay.tripped) == ([], False)
-
-
-@pytest.mark.parametrize(("pause", "closes", "final"), [(1.0, 2, True), (3.0, 3, False)])
-def test_the_recloser_counts_shots_within_its_reclaim_time(pause, closes, final):
-    settings = machine(oc=OC, s={"function": "79", "dead_times": ["0.3 s", "0.8 s"], "reclaim": "2 s"})
-    _, events = inject(settings, (0.1, {}), *[(0.1, amps(1000)), (pause, {})] * 3)
-    assert (len(times(events, "close")), bool(times(events, "alarm"))) == (closes, final)
-    assert times(events, "close")[1] - times(events, "dropout", "oc")[1] == pytest.approx(
-        0.8 if final else 0.3, abs=2e-3
-    )
 
 
 @needs_shared

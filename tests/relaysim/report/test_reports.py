@@ -1,16 +1,14 @@
 import json
 import shutil
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import relaysim
 from relaysim.templates import template_text
-from tests.waves import HEALTHY, balanced, make_record, make_settings
+from tests.waves import CASES, HEALTHY, balanced, make_record, make_settings
 
-CASES = Path(__file__).parents[1] / "comtrade_cases"
 HOSTILE = "</script><b>x</b><img src=x onerror=window.hit=1> &amp; Ток 母线"
 NAMES = ["IA", "IB", "IC", "VA", "VB", "VC"]
 OC = {"function": "51", "pickup": "500 A", "delay": "100 ms"}

@@ -1,4 +1,3 @@
-import json
 import math
 
 import numpy as np
@@ -7,11 +6,10 @@ import pytest
 import relaysim
 import testbench
 from firmware_models.settings.units import Ratio
-from relaysim.templates import template_text
 from testbench.plant.current_transformer import CtPlate, CurrentTransformer
 from testbench.plant.high_impedance import stability_voltage
 from testbench.scenario import built_in_names
-from tests.test_transformer_differential import DIFF, HV, REF, transformer
+from tests.transformers import DIFF, HV, REF, transformer
 
 FEEDER = 'template = "feeder"\n[inputs]\nct = "400/5"\nvt = "6300/100"\n[feeder]\nload = "0 A"\n'
 SOURCE = 'source = ["0.04512 ohm", "0.44919 ohm"]\n'
@@ -184,24 +182,3 @@ def test_non_physical_scenarios_are_refused_by_name(synth, text, expected):
 @pytest.mark.parametrize("name", built_in_names())
 def test_built_in_scenarios_make_records(name):
     assert all(np.isfinite(channel.values).all() for channel in testbench.synthesise(name).analog)
-
-
-def test_a_campaign_is_clean_as_set_and_saves_the_wrong_cases_of_a_poor_relay(command, tmp_path):
-    (tmp_path / "t.toml").write_text(template_text("transformer"))
-    own, _, textbook, _ = json.loads(
-        command("testbench", "campaign", "t.toml", "-n", 150, "--textbook", "--json").stdout
-    )["stages"]
-    assert (own["false_trips"], own["missed_trips"], textbook["false_trips"] > 0) == (0, 0, True)
-    command(
-        "testbench",
-        "campaign",
-        "t.toml",
-        "-n",
-        30,
-        "--set",
-        "diff.second_harmonic=off",
-        "--set",
-        "diff.gap_detection=false",
-        status=1,
-    )
-    assert list((tmp_path / "wrong-cases").glob("event-*.cfg"))

@@ -3,7 +3,6 @@ import re
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
@@ -14,10 +13,9 @@ from firmware_models.elements import FUNCTIONS
 from relaysim.templates import template_kinds, template_text
 from testbench.commissioning import WRITERS, write_plan
 from testbench.plans import Plan
-from tests.test_transformer_differential import DIFF, REF, transformer
-from tests.waves import make_settings
+from tests.transformers import DIFF, REF, transformer
+from tests.waves import CASES, make_settings
 
-CASES = Path(__file__).parents[1] / "comtrade_cases"
 SHOT = """
 [[test]]
 name = "phase fault clears on the curve"

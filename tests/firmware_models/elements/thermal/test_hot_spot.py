@@ -3,7 +3,7 @@ import math
 import pytest
 
 import relaysim
-from tests.test_transformer_differential import HV, transformer
+from tests.transformers import HV, transformer
 from tests.waves import balanced, outcome
 
 EXAMPLE = {
