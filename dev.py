@@ -2,7 +2,7 @@
 
 python dev.py demo      install, then replay the bundled fault
 python dev.py test      install, then run the tests (further arguments go to pytest)
-python dev.py lint      install, then run ruff and mypy
+python dev.py lint      install, then run ruff, mypy and import-linter
 """
 
 import os
@@ -18,8 +18,17 @@ PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python
 JOBS = {
     "demo": (".", [["relaysim", "demo"]]),
     "test": (".[test]", [["pytest", "-n", "auto"]]),
-    "lint": (".[dev]", [["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"]]),
+    "lint": (
+        ".[dev]",
+        [["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"], ["lint-imports"]],
+    ),
 }
+
+
+def _program(command: list[str]) -> list[str | Path]:
+    if command[0] == "lint-imports":  # it cannot be run as a module
+        return [PYTHON.with_name(command[0]), *command[1:]]
+    return [PYTHON, "-m", *command]
 
 
 def main() -> int:
@@ -31,7 +40,7 @@ def main() -> int:
         venv.create(ENVIRONMENT, with_pip=True)
     install = ["pip", "install", "--quiet", "--disable-pip-version-check", "--editable", requirement]
     for command in (install, *commands[:-1], commands[-1] + sys.argv[2:]):
-        if status := subprocess.call([PYTHON, "-m", *command], cwd=ROOT):
+        if status := subprocess.call(_program(command), cwd=ROOT):
             return status
     return 0
 

@@ -1,11 +1,13 @@
-import ast
 import gc
 import os
 import subprocess
 import sys
 import weakref
+from collections import Counter
+from graphlib import TopologicalSorter
 from pathlib import Path
 
+import grimp
 import numpy as np
 import pytest
 
@@ -18,20 +20,20 @@ from tests.waves import make_record
 ROOT = Path(__file__).parents[1]
 
 
-@pytest.mark.parametrize(
-    ("package", "forbidden"),
-    [("firmware_models", {"relaysim", "testbench", "socket", "time"}), ("relaysim", {"testbench"})],
-)
-def test_imports_run_one_way(package, forbidden):
-    imported = set()
-    for path in (ROOT / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import):
-                imported |= {alias.name.partition(".")[0] for alias in node.names}
-            elif isinstance(node, ast.ImportFrom):
-                imported.add((node.module or "").partition(".")[0])
-    assert "numpy" in imported
-    assert not imported & forbidden
+PACKAGES = ("firmware_models", "relaysim", "testbench")
+
+
+def test_no_file_is_in_an_import_circle():
+    """import-linter keeps folders apart, but does not see a file that imports its own package."""
+    graph = grimp.build_graph(*PACKAGES, cache_dir=None)
+    imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
+    order = list(TopologicalSorter(imports).static_order())
+    assert order.index("relaysim.replays.findings") < order.index("relaysim.report.timeline")
+
+
+def test_no_folder_has_more_than_ten_modules():
+    folders = Counter(path.parent for package in PACKAGES for path in (ROOT / package).rglob("*.py"))
+    assert {folder: count for folder, count in folders.items() if count > 10} == {}
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["info", "r.cfg"]])
