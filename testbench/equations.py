@@ -4,8 +4,8 @@ import cmath
 import math
 from collections.abc import Callable, Sequence
 
-from firmware_models.elements.differential.restricted_earth_fault import RestrictedEarthFaultSettings
 from firmware_models.elements.differential.transformer import TransformerDifferentialSettings
+from firmware_models.elements.restricted_earth_fault.settings import RestrictedEarthFaultSettings
 
 A = cmath.rect(1, math.tau / 3)
 

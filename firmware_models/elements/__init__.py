@@ -2,9 +2,10 @@
 
 from firmware_models.elements.control import followers, recloser
 from firmware_models.elements.current import directional, overcurrent, unbalance, voltage_restrained
-from firmware_models.elements.differential import high_impedance, restricted_earth_fault, transformer
+from firmware_models.elements.differential import high_impedance, transformer
 from firmware_models.elements.differential.machine import MachineDifferentialSettings
 from firmware_models.elements.machine import motor, power, start_limit
+from firmware_models.elements.restricted_earth_fault import settings as restricted_earth_fault
 from firmware_models.elements.thermal import hot_spot, replica, sensors
 from firmware_models.elements.voltage import frequency, levels, overfluxing, supply
 from firmware_models.stage import StageSettings

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from firmware_models.elements.bases import transformer_of
-from firmware_models.elements.differential.restricted_earth_fault import RestrictedEarthFaultSettings
 from firmware_models.elements.differential.transformer import TransformerDifferentialSettings
+from firmware_models.elements.restricted_earth_fault.settings import RestrictedEarthFaultSettings
 from firmware_models.settings.ratings import Ratings, suffix
 from relaysim.errors import SettingsError
 from relaysim.files import toml

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 from firmware_models.elements.bases import transformer_of
 from firmware_models.elements.differential.high_impedance import BusbarDifferentialSettings
-from firmware_models.elements.differential.restricted_earth_fault import RestrictedEarthFaultSettings
 from firmware_models.elements.differential.transformer import TransformerDifferentialSettings
+from firmware_models.elements.restricted_earth_fault.settings import RestrictedEarthFaultSettings
 from firmware_models.settings.ratings import suffix
 from firmware_models.settings.units import Kind
 from testbench import equations

@@ -1,37 +1,22 @@
-"""64REF restricted earth fault, on one winding, in per unit of its rating.
-
-    Id = |IA + IB + IC + IN|
-
-Bias by highest phase: Ir = ½·(highest phase + |IN|), threshold = max(pickup, slope·Ir) up to the knee, then
-slope2. It needs neutral current, and a residual that does not oppose it, as it does on an external fault.
-Bias by residual: Ir = |IA + IB + IC|, threshold = pickup + 1.005·Ir.
-"""
+"""The biased REF element."""
 
 import math
-from typing import Annotated, ClassVar, Literal, Self
+from typing import NamedTuple, Self
 
 import numpy as np
-from pydantic import model_validator
 
-from firmware_models.elements.bases import PerUnitSettings, transformer_of
-from firmware_models.elements.differential.biased import Bias, Characteristic
+from firmware_models.elements.bases import transformer_of
+from firmware_models.elements.differential.biased import Characteristic
 from firmware_models.elements.differential.external_fault import ExternalFaultDetector
-from firmware_models.elements.differential.high_impedance import Resistor, SettingVoltage, resistor_element
-from firmware_models.elements.differential.transformer import Slope
 from firmware_models.elements.differential.wave_shape import Recent, distortion, sine_basis
-from firmware_models.errors import BadValueError
 from firmware_models.kernels.arrays import Floats, Mask, Phasors, State, Status
 from firmware_models.kernels.compiler import kernel
 from firmware_models.measurement import signals
 from firmware_models.measurement.meter import Meter
-from firmware_models.settings.fields import Delay, Quantity, default
-from firmware_models.settings.ratings import Ratings, Winding
-from firmware_models.settings.units import Kind
-from firmware_models.stage import Element, Frame, OverDropout, Reading, Restraint, Threshold
+from firmware_models.stage import Frame, Reading, Restraint, Threshold
 from firmware_models.status import HELD, REASON_SHIFT
-from firmware_models.timing.timer import Timer, Timing
+from firmware_models.timing.timer import Timer
 
-RESIDUAL_SLOPE = 1.005
 _LEAST_NEUTRAL = 0.5  # of pickup
 _NEUTRAL_SHARE = 0.1  # of Id; a phase CT's error can far exceed a small real neutral current
 _LEAST_RESIDUAL = 0.03  # of the highest phase or the neutral; below it, the residual has no direction
@@ -49,65 +34,27 @@ _STATE = np.dtype([("internal_for", "i8"), ("two_sided_for", "i8"), ("outside_fo
 _UNARMED: Mask = np.empty(0, np.bool_)
 
 
-class RestrictedEarthFaultSettings(PerUnitSettings):
-    functions: ClassVar = {"64REF": "Restricted earth fault"}
-
-    winding: Winding = 1
-    principle: Literal["highest-phase", "residual", "high-impedance"] = "highest-phase"
-    pickup: Annotated[float, Quantity(Kind.CURRENT, "0.01 pu", "2.5 pu")] | None = None
-    slope: Slope = default("10 %")
-    knee: Annotated[float, Quantity(Kind.CURRENT, "0.2 pu", "30 pu")] = default("1 pu")
-    slope2: Slope = default("100 %")
-    directional: bool = True
-    external_fault_detector: bool = True
-    voltage: SettingVoltage | None = None
-    resistor: Resistor | None = None
-    dropout: OverDropout = default("93.5 %")
-    delay: Delay = default("0 ms")
-
-    @model_validator(mode="after")
-    def _keys_of_the_principle(self) -> Self:
-        needed = {"voltage", "resistor"} if self.principle == "high-impedance" else {"pickup"}
-        for key in sorted(needed - self.model_fields_set):
-            raise BadValueError(f"is required for the {self.principle} principle; add it", key)
-        for key in sorted(self.unused_keys() & self.model_fields_set):
-            raise BadValueError(f"has no effect with the {self.principle} principle; remove it", key)
-        if self.slope2 < self.slope:
-            raise BadValueError("must not be less than slope", "slope2")
-        return self
-
-    def unused_keys(self) -> set[str]:
-        biased = {"slope", "knee", "slope2", "directional", "external_fault_detector"}
-        if self.principle == "high-impedance":
-            return biased | {"pickup"}
-        return {"voltage", "resistor"} | (biased if self.principle == "residual" else set())
-
-    def characteristic(self, ratings: Ratings) -> Characteristic:
-        base = transformer_of(ratings).rated_current(self.winding)
-        pickup = (self.pickup or 0.0) / base
-        if self.principle == "residual":
-            return Characteristic(Bias.THROUGH, pickup, pickup, RESIDUAL_SLOPE, 0.0, RESIDUAL_SLOPE)
-        return Characteristic(Bias.HALF_SUM, pickup, 0.0, self.slope, self.knee / base, self.slope2)
-
-    def build(self, meter: Meter) -> Element:
-        timer = Timer(self.voltage or 1.0, self.dropout, Timing(self.delay))
-        if self.resistor:
-            return resistor_element(meter, self.winding, self.resistor, timer)
-        return RestrictedEarthFault(self, meter, timer)
+class Supervision(NamedTuple):
+    dropout: float
+    by_residual: bool
+    directional: bool
+    external_fault_detector: bool
 
 
 class RestrictedEarthFault(Threshold):
     per_block = ("level", "_operate", "_restraint", "_held")
 
-    def __init__(self, settings: RestrictedEarthFaultSettings, meter: Meter, timer: Timer) -> None:
+    def __init__(
+        self, meter: Meter, winding: int, line: Characteristic, settings: Supervision, timer: Timer
+    ) -> None:
         super().__init__("Multiple of the threshold", "", signals.NEUTRAL, None, timer)
-        inputs, winding = meter.ratings.inputs, settings.winding
+        inputs = meter.ratings.inputs
         base = transformer_of(meter.ratings).rated_current(winding)
         phases, neutral = signals.phase_currents(inputs, winding), signals.neutral_current(inputs, winding)
-        self.characteristic = line = settings.characteristic(meter.ratings)
+        self.characteristic = line
         self._phases, self._neutral = meter.harmonic(phases), meter.harmonic(neutral)
         self._samples = meter.samples(signals.residual_current(inputs, winding) + neutral)
-        by_residual = settings.principle == "residual"
+        by_residual = settings.by_residual
         shape = (line.pickup, line.offset, line.slope, line.knee, line.slope2)
         self._setting = np.array(
             [(1 / base, *shape, settings.dropout, by_residual, settings.directional)], _SETTING

@@ -1,0 +1,1 @@
+"""64REF: the balance of earth current on one winding."""

@@ -1,0 +1,78 @@
+"""64REF restricted earth fault, on one winding, in per unit of its rating.
+
+    Id = |IA + IB + IC + IN|
+
+Bias by highest phase: Ir = ½·(highest phase + |IN|), threshold = max(pickup, slope·Ir) up to the knee, then
+slope2. It needs neutral current, and a residual that does not oppose it, as it does on an external fault.
+Bias by residual: Ir = |IA + IB + IC|, threshold = pickup + 1.005·Ir.
+"""
+
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import model_validator
+
+from firmware_models.elements.bases import PerUnitSettings, transformer_of
+from firmware_models.elements.differential.biased import Bias, Characteristic
+from firmware_models.elements.differential.high_impedance import Resistor, SettingVoltage, resistor_element
+from firmware_models.elements.differential.transformer import Slope
+from firmware_models.elements.restricted_earth_fault.element import RestrictedEarthFault, Supervision
+from firmware_models.errors import BadValueError
+from firmware_models.measurement.meter import Meter
+from firmware_models.settings.fields import Delay, Quantity, default
+from firmware_models.settings.ratings import Ratings, Winding
+from firmware_models.settings.units import Kind
+from firmware_models.stage import Element, OverDropout
+from firmware_models.timing.timer import Timer, Timing
+
+RESIDUAL_SLOPE = 1.005
+
+
+class RestrictedEarthFaultSettings(PerUnitSettings):
+    functions: ClassVar = {"64REF": "Restricted earth fault"}
+
+    winding: Winding = 1
+    principle: Literal["highest-phase", "residual", "high-impedance"] = "highest-phase"
+    pickup: Annotated[float, Quantity(Kind.CURRENT, "0.01 pu", "2.5 pu")] | None = None
+    slope: Slope = default("10 %")
+    knee: Annotated[float, Quantity(Kind.CURRENT, "0.2 pu", "30 pu")] = default("1 pu")
+    slope2: Slope = default("100 %")
+    directional: bool = True
+    external_fault_detector: bool = True
+    voltage: SettingVoltage | None = None
+    resistor: Resistor | None = None
+    dropout: OverDropout = default("93.5 %")
+    delay: Delay = default("0 ms")
+
+    @model_validator(mode="after")
+    def _keys_of_the_principle(self) -> Self:
+        needed = {"voltage", "resistor"} if self.principle == "high-impedance" else {"pickup"}
+        for key in sorted(needed - self.model_fields_set):
+            raise BadValueError(f"is required for the {self.principle} principle; add it", key)
+        for key in sorted(self.unused_keys() & self.model_fields_set):
+            raise BadValueError(f"has no effect with the {self.principle} principle; remove it", key)
+        if self.slope2 < self.slope:
+            raise BadValueError("must not be less than slope", "slope2")
+        return self
+
+    def unused_keys(self) -> set[str]:
+        biased = {"slope", "knee", "slope2", "directional", "external_fault_detector"}
+        if self.principle == "high-impedance":
+            return biased | {"pickup"}
+        return {"voltage", "resistor"} | (biased if self.principle == "residual" else set())
+
+    def characteristic(self, ratings: Ratings) -> Characteristic:
+        base = transformer_of(ratings).rated_current(self.winding)
+        pickup = (self.pickup or 0.0) / base
+        if self.principle == "residual":
+            return Characteristic(Bias.THROUGH, pickup, pickup, RESIDUAL_SLOPE, 0.0, RESIDUAL_SLOPE)
+        return Characteristic(Bias.HALF_SUM, pickup, 0.0, self.slope, self.knee / base, self.slope2)
+
+    def build(self, meter: Meter) -> Element:
+        timer = Timer(self.voltage or 1.0, self.dropout, Timing(self.delay))
+        if self.resistor:
+            return resistor_element(meter, self.winding, self.resistor, timer)
+        by_residual = self.principle == "residual"
+        supervision = Supervision(self.dropout, by_residual, self.directional, self.external_fault_detector)
+        return RestrictedEarthFault(
+            meter, self.winding, self.characteristic(meter.ratings), supervision, timer
+        )
