@@ -118,10 +118,21 @@ class StageSettings(Table):
     """ANSI number and title of each function that this class configures."""
 
     function: str
+    """The ANSI number of the protection function. It decides which other keys the stage has."""
     enabled: bool = True
+    """Whether the stage is in service. One that is not neither picks up nor blocks another."""
     action: Literal["trip", "alarm"] = "trip"
+    """Whether the stage trips the breaker when it operates, or only gives an alarm."""
     latch: bool | None = None
+    """Keeps the output on after the stage has operated, until a reset. Left out, a trip latches and an alarm does not.
+    86: The lockout itself holds until a reset either way.
+    68, 79: It has no effect on this function.
+    """
     blocked_by: Names = ()
+    """Stages or binary inputs that hold this stage back while one of them is picked up, operated or on.
+    49, 49HS, 38, 49T: The temperature is still followed, and the `alarm` level still works.
+    79: Blocking also abandons a cycle that is under way.
+    """
 
     @property
     def latches(self) -> bool:

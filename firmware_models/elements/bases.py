@@ -32,7 +32,9 @@ class MachineCurrentSettings(StageSettings):
     """A stage whose bare % is of the base current: its own, else the machine's or the transformer's."""
 
     winding: Winding = 1
+    """Which phase CTs it measures: 1 is `ct`, 2 is `ct2` and 3 is `ct3`."""
     base_current: Current = default("1 Ib")
+    """The motor's rated current, which Ib and % mean in this stage. By default, that of [machine] or the winding."""
 
     @classmethod
     def bases(cls, ratings: Ratings, table: Mapping[str, Any]) -> Bases:

@@ -2,7 +2,7 @@
 
 import difflib
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Annotated, Any, Literal, get_args, get_origin
@@ -33,6 +33,14 @@ class Quantity:
         return core_schema.with_info_plain_validator_function(validate)
 
 
+@dataclass(frozen=True)
+class Choices:
+    """Annotation that shows the reference and the schema what a key's own validator accepts. It checks nothing."""
+
+    names: tuple[str, ...]
+    aliases: tuple[str, ...] = ()
+
+
 @lru_cache(maxsize=4096)
 def _convert(text: str, kind: Kind, lowest: str | None, highest: str | None, bases: Bases | None) -> float:
     number = to_si(text, kind, bases)
@@ -55,7 +63,9 @@ def _listed(value: object) -> object:
 
 
 Number = Annotated[float, BeforeValidator(_number), Field(allow_inf_nan=False)]
-Names = Annotated[tuple[str, ...], BeforeValidator(_listed)]
+OneOrMany = BeforeValidator(_listed)
+Off = BeforeValidator(lambda value: None if value is False or fold(value) == "off" else value)
+Names = Annotated[tuple[str, ...], OneOrMany]
 Current = Annotated[float, Quantity(Kind.CURRENT, "1 mA", "1000 kA")]
 Delay = Annotated[float, Quantity(Kind.TIME, "0 ms", "655 s")]
 CtRatio = Annotated[Ratio, BeforeValidator(lambda value: parse_ratio(value, Kind.CURRENT))]
@@ -91,9 +101,18 @@ def choose(word: object, known: Iterable[str], what: str) -> str:
 
 
 class Table(BaseModel):
-    """One table of a typed-in file. Keys and choices may be in any letter case."""
+    """One table of a typed-in file. Keys and choices may be in any letter case.
+
+    The docstring under a field is the key's meaning in the reference and the schema. A line of it that begins
+    with ANSI numbers, as in "50G, 51G: ", holds for those functions only.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True, coerce_numbers_to_str=True)
+
+    @classmethod
+    def varying_defaults(cls, key: str) -> Mapping[str, str]:
+        """If the default of `key` depends on a choice made by another key: the default for each choice."""
+        return {}
 
     @model_validator(mode="before")
     @classmethod

@@ -8,14 +8,18 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from firmware_models.errors import BadValueError
-from firmware_models.settings.fields import CtRatio, Current, Quantity, Table, VtRatio, choose
+from firmware_models.settings.fields import Choices, CtRatio, Current, Quantity, Table, VtRatio, choose
 from firmware_models.settings.units import Bases, Kind, Ratio
 
 BINARY_INPUTS = ("I11", "I12", "I13", "I14", "I21", "I22", "I23", "I24", "I25", "I26")
 TEMPERATURE_INPUTS = tuple(f"T{number}" for number in range(1, 9))
 
-BinaryInput = Annotated[str, BeforeValidator(lambda name: choose(name, BINARY_INPUTS, "binary input"))]
-TemperatureInput = Annotated[str, BeforeValidator(lambda name: choose(name, TEMPERATURE_INPUTS, "sensor"))]
+BinaryInput = Annotated[
+    str, BeforeValidator(lambda name: choose(name, BINARY_INPUTS, "binary input")), Choices(BINARY_INPUTS)
+]
+TemperatureInput = Annotated[
+    str, BeforeValidator(lambda name: choose(name, TEMPERATURE_INPUTS, "sensor")), Choices(TEMPERATURE_INPUTS)
+]
 Winding = Annotated[int, Field(ge=1, le=3)]
 Power = Annotated[float, Quantity(Kind.POWER, "1 kVA", "5000 MVA")]
 RatedVoltage = Annotated[float, Quantity(Kind.VOLTAGE, "50 V", "1500 kV")]
@@ -30,13 +34,19 @@ class General(Table):
     """[relay]"""
 
     name: str = "relay"
-    frequency: Annotated[float, Quantity(Kind.FREQUENCY)]
+    """The relay's name, as reports show it."""
+    frequency: Annotated[float, Quantity(Kind.FREQUENCY), Choices(("50 Hz", "60 Hz"))]
+    """The nominal frequency of the system."""
     voltage: RatedVoltage | None = None
-    """The system voltage for charts, if no VT or transformer gives it."""
+    """The system voltage that curve charts use. Left out, the transformer or the VT gives it."""
     rotation: Literal["ABC", "ACB"] = "ABC"
+    """The order in which the phases of the healthy system follow each other."""
     samples_per_cycle: Annotated[int, Field(ge=12, le=128, multiple_of=4)] = 32
+    """How often the relay samples in each cycle, whatever the sample rate of the record."""
     group: Literal["A", "B"] = "A"
+    """The setting group that is in force at the start."""
     group_b_input: BinaryInput | None = None
+    """A binary input that selects setting group B while it is on, and group A while it is off."""
 
     @field_validator("frequency")
     @classmethod
@@ -50,16 +60,29 @@ class Inputs(Table):
     """[inputs]. A connection left as None is the usual one, or in a replay the one that the record has."""
 
     ct: CtRatio | None = None
+    """The phase CTs of winding 1, which feed IA, IB and IC. Their primary rating is the unit In."""
     ct2: CtRatio | None = None
+    """The phase CTs of winding 2, or of a machine's neutral end, which feed IA2, IB2 and IC2."""
     ct3: CtRatio | None = None
+    """The phase CTs of winding 3, which feed IA3, IB3 and IC3."""
     neutral_ct: CtRatio | None = None
+    """The neutral or core-balance CT of winding 1, which feeds IN."""
     neutral_ct2: CtRatio | None = None
+    """The neutral or core-balance CT of winding 2, which feeds IN2."""
     neutral_ct3: CtRatio | None = None
+    """The neutral or core-balance CT of winding 3, which feeds IN3."""
     vt: VtRatio | None = None
+    """The phase VTs, by their phase-to-phase voltages. The primary rating is the unit Un."""
     neutral_vt: VtRatio | None = None
+    """The VT that feeds VN, whose primary value counts as VA + VB + VC. Left out, VN has the ratio of `vt`."""
     ct_phases: Literal["ABC", "AC"] | None = None
+    """The phases that have a CT; with AC, IB is −(IA + IC). Left out, ABC, or in a replay what the record has."""
     vt_connection: Literal["phase-to-neutral", "phase-to-phase"] | None = None
+    """Whether the VTs give VA, VB and VC, or VAB and VBC. Left out, the former, or what a replayed record has."""
     residual_voltage: Literal["sum", "VN"] | None = None
+    """Whether the residual voltage is VA + VB + VC or the VN input. Left out, it is VN with a `neutral_vt`,
+    with phase-to-phase VTs, or in a replay that maps VN or has no phase voltages; otherwise the sum.
+    """
 
     def phase_ct(self, winding: int) -> Ratio | None:
         return (self.ct, self.ct2, self.ct3)[winding - 1]
@@ -125,8 +148,11 @@ class Transformer(Table):
     """[transformer]. `power` is the reference for every winding."""
 
     power: Power
+    """The rated power S. On every winding, 1 pu of current is S / (√3·U)."""
     voltages: Annotated[tuple[RatedVoltage, ...], Field(min_length=2, max_length=3)]
+    """The rated phase-to-phase voltage U of each winding, in the order of `vector_group`."""
     vector_group: str
+    """As on the name plate, such as Dyn11 or YNyn0d1. Its first winding is winding 1."""
 
     @field_validator("vector_group")
     @classmethod
@@ -156,7 +182,9 @@ class Machine(Table):
     """[machine]: the motor, generator or capacitor bank that the units Ib and Sn refer to."""
 
     base_current: Current | None = None
+    """The rated current, which is the unit Ib. Left out, Ib is the transformer winding's rated current."""
     power: Power | None = None
+    """The rated apparent power, which is the unit Sn. Left out, Sn is the transformer's `power`."""
 
 
 @dataclass(frozen=True)

@@ -26,8 +26,11 @@ class ChannelChoice(Table):
     """ "IL1", "#3", "-IL1", "1.414*IA", or { channel = "IL1", scale = 1.414, unit = "kA" }."""
 
     channel: str
+    """The record's channel, by name or by position ("#3"). "-IL1" reverses it, and "1.414*IL1" scales it."""
     scale: Number = 1.0
+    """A factor on the channel's values, other than zero. A negative one reverses the polarity."""
     unit: str | None = None
+    """The unit of a current or voltage channel, such as kA, in place of the one that the record states."""
 
     @model_validator(mode="before")
     @classmethod

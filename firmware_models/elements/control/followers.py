@@ -22,6 +22,12 @@ class FollowerSettings(StageSettings):
     """`stages` names what it follows; by default, every tripping stage that `suits` it."""
 
     stages: Names = ()
+    """50BF: The stages whose operation starts it. Left out, all that trip, other than 50BF and 86.
+    86: The stages whose operation locks out. Left out, all that trip, other than 50BF and 86.
+    68: The stages whose pickup sends the blocking signal. Left out, all that trip, among
+    79: The stages whose trip it recloses; they must not latch. Left out, all that trip unlatched, among
+    68, 79: 50 and 51 with their N and G forms, 51V, 67 and 67N.
+    """
 
     def follows(self) -> Sequence[str]:
         return self.stages
@@ -61,8 +67,11 @@ class BreakerFailureSettings(FollowerSettings):
     functions: ClassVar = {"50BF": "Breaker failure"}
 
     winding: Winding = 1
+    """Which phase CTs carry the breaker's current: 1 is `ct`, 2 is `ct2` and 3 is `ct3`."""
     pickup: Current = default("0.2 In")
+    """The phase current above which the breaker counts as not having cleared. In and % are of the phase CT."""
     delay: Delay = default("200 ms")
+    """How long the current may go on, while one of `stages` stays operated, before this stage operates."""
 
     def build(self, meter: Meter) -> Element:
         currents = meter.fundamental(signals.phase_currents(meter.ratings.inputs, self.winding))
@@ -121,7 +130,9 @@ class LogicSelectivitySettings(FollowerSettings):
     functions: ClassVar = {"68": "Logic selectivity"}
 
     action: Literal["alarm"] = "alarm"
+    """It never trips: its pickup is the blocking signal for the relay upstream."""
     hold: Delay = default("200 ms")
+    """How long the blocking signal lasts after a trip, so that the relay upstream can act if the breaker fails."""
 
     def suits(self, stage: StageSettings) -> bool:
         return stage.function in OVERCURRENT

@@ -31,8 +31,11 @@ class RecloserSettings(FollowerSettings):
     functions: ClassVar = {"79": "Recloser"}
 
     action: Literal["alarm"] = "alarm"
+    """It never trips: it orders closing, and gives an alarm after the final trip."""
     dead_times: Annotated[tuple[Wait, ...], Field(min_length=1, max_length=4)]
+    """One time for each shot, from when the tripping stage drops out to the order to close."""
     reclaim: Wait = default("10 s")
+    """A trip within this time of an order to close takes the next shot, or is final. After it, the cycle starts anew."""
 
     def suits(self, stage: StageSettings) -> bool:
         return stage.function in OVERCURRENT and not stage.latches

@@ -49,9 +49,17 @@ Polarising = Annotated[float, Quantity(Kind.VOLTAGE, "0.5 %", "80 %")]
 
 class DirectionalSettings(InverseTimeSettings):
     winding: Winding = 1
+    """67: Which phase CTs it measures: 1 is `ct`, 2 is `ct2` and 3 is `ct3`.
+    67N: Which winding's CTs it measures: 1 is `ct` or `neutral_ct`, 2 is `ct2` or `neutral_ct2`, and so on.
+    """
     pickup: Current
+    """67: The phase current, in the set direction, above which it picks up. In and % are of the phase CT.
+    67N: The earth current, in the set direction, above which it picks up. In and % are of the CT in use.
+    """
     dropout: OverDropout = default("93.5 %")
+    """It drops out when the current falls below this share of the pickup level."""
     direction: Literal["forward", "reverse"] = "forward"
+    """Forward operates on current around `angle`, into the protected object; reverse on the opposite current."""
     angle: float
     sector: float
     least_voltage: float
@@ -61,8 +69,11 @@ class DirectionalPhaseSettings(DirectionalSettings):
     functions: ClassVar = {"67": "Directional phase overcurrent"}
 
     angle: Annotated[float, Quantity(Kind.ANGLE, "0 deg", "90 deg")] = default("45 deg")
+    """The characteristic angle: how far a forward current leads the voltage between the other two phases."""
     sector: Sector = default("90 deg")
+    """How far the current may lie to either side of the set direction."""
     least_voltage: Polarising = default("1.5 %")
+    """The least polarising voltage. Below it, the voltage from before the fault is used. % is of Un."""
 
     def build(self, meter: Meter) -> Element:
         inputs, sign = meter.ratings.inputs, 1 if meter.ratings.relay.rotation == "ABC" else -1
@@ -78,10 +89,17 @@ class DirectionalEarthSettings(DirectionalSettings):
     functions: ClassVar = {"67N": "Directional earth fault"}
 
     current: Literal["sum", "neutral"] = "sum"
+    """Whether the earth current is IA + IB + IC, or that of the neutral CT."""
     measurement: Literal["magnitude", "projection"] = "magnitude"
+    """What is compared with `pickup`: the whole current, or only its part along `angle`, as for a Petersen coil."""
     angle: Annotated[float, Quantity(Kind.ANGLE, "-90 deg", "90 deg")]
+    """How far a forward current leads the reversed residual voltage: 0° for resistance or Petersen earthing,
+    90° for an isolated network, and −45° for solid earthing.
+    """
     sector: Sector = default("85 deg")
+    """How far the current may lie to either side of the set direction."""
     least_voltage: Polarising = default("2 %")
+    """The residual voltage below which the stage is held. % is of Un, the phase-to-phase rating."""
 
     @classmethod
     def bases(cls, ratings: Ratings, table: Mapping[str, Any]) -> Bases:

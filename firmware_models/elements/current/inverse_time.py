@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from firmware_models.errors import BadValueError
-from firmware_models.settings.fields import Delay, Number, Quantity, choose
+from firmware_models.settings.fields import Choices, Delay, Number, Quantity, choose
 from firmware_models.settings.units import Kind
 from firmware_models.stage import StageSettings
 from firmware_models.timing.curves import CURVES, Curve, rxidg, through_points
@@ -19,12 +19,18 @@ Point = tuple[Annotated[Number, Field(ge=1, le=200)], Annotated[float, Quantity(
 
 
 class InverseTimeSettings(StageSettings):
-    curve: str = DEFINITE
+    curve: Annotated[str, Choices((DEFINITE, *CURVES, TABLE), tuple(_OTHER_NAMES))] = DEFINITE
+    """How the operate time depends on the current: not at all (definite), by a named curve, or by `points` (table)."""
     tms: Annotated[Number, Field(ge=0.001, le=1000)] | None = None
+    """The time multiplier, or time dial, of the curve; for RXIDG, its constant k. A named curve needs it or `delay`."""
     delay: Delay | None = None
+    """Definite time: the time from pickup to operation, zero if left out. With a curve: the time at 10 × pickup."""
     points: Annotated[tuple[Point, ...], Field(min_length=2, max_length=100)] | None = None
+    """The table curve, as pairs of a multiple of pickup and a time, such as [[2, "10 s"], [10, "1 s"]]."""
     reset: Literal["instant", "definite", "inverse"] = "instant"
+    """After dropout the timer clears at once (instant), holds for `reset_time` (definite), or runs back (inverse)."""
     reset_time: Delay | None = None
+    """Definite reset: how long the timer holds. Inverse: tr in dial · tr / (1 − M²); left out, the curve's own."""
 
     @field_validator("curve")
     @classmethod

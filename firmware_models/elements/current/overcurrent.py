@@ -35,10 +35,22 @@ class OvercurrentSettings(InverseTimeSettings):
     }
 
     winding: Winding = 1
+    """50, 51, 50N, 51N: Which phase CTs it measures: 1 is `ct`, 2 is `ct2` and 3 is `ct3`.
+    50G, 51G: Which CT it measures: 1 is `neutral_ct`, 2 is `neutral_ct2` and 3 is `neutral_ct3`.
+    """
     pickup: Current
+    """50, 51: The current in any phase above which it picks up. In and % are of the phase CT.
+    50N, 51N: The residual current IA + IB + IC above which it picks up. In and % are of the phase CT.
+    50G, 51G: The current in the neutral CT above which it picks up. In and % are of that CT.
+    """
     dropout: OverDropout = default("93.5 %")
+    """It drops out when the current falls below this share of the pickup level."""
     measurement: Literal["fundamental", "rms", "peak"] = "fundamental"
+    """What is compared with `pickup`: the fundamental, the true RMS, or the last cycle's peak divided by √2."""
     second_harmonic: Annotated[float, Quantity(Kind.FRACTION, "5 %", "100 %")] | None = None
+    """Holds the stage on inrush, while the 2nd harmonic exceeds this share of the fundamental. Left out, never.
+    50, 51: Any one phase that is above pickup holds all three.
+    """
 
     @classmethod
     def bases(cls, ratings: Ratings, table: Mapping[str, Any]) -> Bases:

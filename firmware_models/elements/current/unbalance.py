@@ -22,9 +22,13 @@ class UnbalanceSettings(MachineCurrentSettings, InverseTimeSettings):
     functions: ClassVar = {"46": "Negative-sequence overcurrent"}
 
     base_current: Current | None = None  # type: ignore[assignment]
+    """The rated current, which Ib and % mean in this stage. Left out, that of [machine] or the winding."""
     pickup: Current
+    """The negative-sequence current I2 above which it picks up. % is of Ib."""
     i2t: Annotated[Number, Field(ge=0.1, le=1000)] | None = None
+    """The machine's constant K, in seconds: it operates when (I2/Ib)²·t reaches it. In place of `curve` and `delay`."""
     dropout: OverDropout = default("93.5 %")
+    """It drops out when I2 falls below this share of the pickup level."""
 
     @model_validator(mode="before")
     @classmethod

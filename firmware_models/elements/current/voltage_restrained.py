@@ -21,8 +21,13 @@ class VoltageRestrainedSettings(InverseTimeSettings):
     functions: ClassVar = {"51V": "Voltage-restrained overcurrent"}
 
     winding: Winding = 1
+    """Which phase CTs it measures: 1 is `ct`, 2 is `ct2` and 3 is `ct3`."""
     pickup: Current
+    """The phase current above which it picks up while the lowest phase-to-phase voltage is 80 % of Un or more.
+    It falls with that voltage, to a fifth at 20 % of Un. In and % are of the phase CT.
+    """
     dropout: OverDropout = default("93.5 %")
+    """It drops out when the current falls below this share of the pickup level at the present voltage."""
 
     def build(self, meter: Meter) -> Element:
         inputs = meter.ratings.inputs

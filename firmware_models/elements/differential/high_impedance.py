@@ -32,10 +32,15 @@ class BusbarDifferentialSettings(StageSettings):
     functions: ClassVar = {"87B": "Busbar differential, high impedance"}
 
     winding: Winding = 1
+    """Which input carries the resistor's current: 1 is IN (`neutral_ct`), 2 is IN2 and 3 is IN3. One for each phase."""
     voltage: SettingVoltage
+    """The voltage across the stabilising resistor, in secondary volts, above which it picks up."""
     resistor: Resistor
+    """The stabilising resistor. The voltage is this times the secondary current of the input."""
     dropout: OverDropout = default("93.5 %")
+    """It drops out when the voltage falls below this share of `voltage`."""
     delay: Delay = default("0 ms")
+    """The time from pickup to operation."""
 
     def build(self, meter: Meter) -> Element:
         timer = Timer(self.voltage, self.dropout, Timing(self.delay))

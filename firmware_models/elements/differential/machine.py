@@ -23,10 +23,15 @@ class MachineDifferentialSettings(StageSettings):
     functions: ClassVar = {"87M": "Motor differential", "87G": "Generator differential"}
 
     pickup: Annotated[float, Quantity(Kind.CURRENT, "5 %", "50 %")]
+    """The least differential current Id, the sum of `ct` and `ct2`, at which it picks up. In and % are of `ct`."""
     slope: Slope = default("18 %")
+    """Id must also exceed this share of the mean of the currents at the two ends."""
     external_fault_detector: bool = True
+    """Holds the stage when the current jumps with no Id, as on a start or an external fault, so a CT may saturate."""
     dropout: OverDropout = default("80 %")
+    """It drops out when Id falls below this share of the threshold."""
     delay: Delay = default("0 ms")
+    """The time from pickup to operation."""
 
     def build(self, meter: Meter) -> Element:
         inputs = meter.ratings.inputs

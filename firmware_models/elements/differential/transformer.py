@@ -5,9 +5,10 @@ zero sequence. The matching undoes the windings' wiring, so it is the same for e
 """
 
 import math
+from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import model_validator
 
 from firmware_models.elements.bases import PerUnitSettings, transformer_of
 from firmware_models.elements.differential.biased import Bias, BiasedDifferential, Characteristic
@@ -15,13 +16,12 @@ from firmware_models.elements.differential.restraint import Harmonics, Security
 from firmware_models.errors import BadValueError
 from firmware_models.measurement import signals
 from firmware_models.measurement.meter import Meter
-from firmware_models.settings.fields import Delay, Quantity, default, fold
+from firmware_models.settings.fields import Delay, Off, Quantity, default, fold
 from firmware_models.settings.ratings import Ratings, Winding
 from firmware_models.settings.units import Kind
 from firmware_models.stage import Element, OverDropout
 from firmware_models.timing.timer import Timer, Timing
 
-Off = BeforeValidator(lambda value: None if value is False or fold(value) == "off" else value)
 Slope = Annotated[float, Quantity(Kind.FRACTION, "0 %", "200 %")]
 HarmonicLimit = Annotated[Annotated[float, Quantity(Kind.FRACTION, "5 %", "100 %")] | None, Off]
 HarmonicMode = Literal["pooled", "blocking", "cross-blocking", "restraint"]
@@ -57,22 +57,49 @@ class TransformerDifferentialSettings(PerUnitSettings):
     functions: ClassVar = {"87T": "Transformer differential"}
 
     pickup: Annotated[float, Quantity(Kind.CURRENT, "0.05 pu", "2.5 pu")]
+    """The least differential current Id at which it picks up. % is of pu; amperes are those of winding 1."""
     style: Literal["default", "micom", "ziv", "abb", "sepam"] = "default"
+    """Whose restraint current Ir and characteristic it uses. Ir is half the sum of the magnitudes (default), half the
+    difference (micom), the through current (ziv), √(I1·I2·cos α) (abb), or the largest current (sepam).
+    """
     slope: Slope = 0.0
+    """How steeply the threshold rises with the restraint current Ir, up to `knee` if the style has a `slope2`."""
     knee: Annotated[float, Quantity(Kind.CURRENT, "0.5 pu", "30 pu")] | None = None
+    """The Ir at which `slope2` begins. With abb, only the high set operates once Ir and both currents exceed it.
+    The sepam style has none.
+    """
     slope2: Slope | None = None
+    """How steeply the threshold rises beyond `knee`; not less than `slope`. The abb and sepam styles have none."""
     high_set: Annotated[Annotated[float, Quantity(Kind.CURRENT, "2 pu", "50 pu")] | None, Off] = default(
         "10 pu"
     )
+    """The Id above which it picks up whatever the bias and harmonics. The external-fault detector can still hold it."""
     second_harmonic: HarmonicLimit = default("15 %")
+    """The 2nd harmonic of Id, as a share of its fundamental, above which the stage is held for inrush."""
     second_harmonic_mode: HarmonicMode = "pooled"
+    """A phase is held by its own ratio (blocking), by that of any phase (cross-blocking), or by its own or that of
+    all three together (pooled). With restraint, the harmonic divided by its setting adds to the threshold.
+    """
     fifth_harmonic: HarmonicLimit = default("25 %")
+    """The 5th harmonic of Id, as a share of its fundamental, above which the stage is held for over-excitation."""
     fifth_harmonic_mode: HarmonicMode = "pooled"
+    """As `second_harmonic_mode`, for the 5th harmonic. Except as restraint, it holds nothing above an Id of 4 pu."""
     external_fault_detector: bool = True
+    """Holds the stage when the current jumps with no Id, so that a CT may saturate on an external fault."""
     gap_detection: bool = True
+    """Holds the stage on a wave with the flat gaps of inrush, whatever its harmonics. It also lets a clean sine, or
+    a rise too fast for inrush, trip without waiting for the harmonics to settle.
+    """
     keep_zero_sequence: tuple[Winding, ...] = ()
+    """The windings whose zero-sequence current stays in Id; the others lose theirs. Each needs an even clock number."""
     dropout: OverDropout = default("80 %")
+    """It drops out when Id falls below this share of the threshold."""
     delay: Delay = default("0 ms")
+    """The time from pickup to operation, for the high set too."""
+
+    @classmethod
+    def varying_defaults(cls, key: str) -> Mapping[str, str]:
+        return {style: defaults[key] for style, (_, defaults) in _STYLES.items() if key in defaults}
 
     @model_validator(mode="before")
     @classmethod

@@ -74,8 +74,11 @@ class UndercurrentSettings(MachineCurrentSettings):
     functions: ClassVar = {"37": "Undercurrent"}
 
     pickup: Current
+    """It picks up when the highest phase current is below this, but not below 1.5 % of Ib (stopped). % is of Ib."""
     dropout: UnderDropout = default("106 %")
+    """It drops out when the current rises above this share of `pickup`."""
     delay: Delay = default("1 s")
+    """The time from pickup to operation."""
 
     def build(self, meter: Meter) -> Element:
         return Undercurrent(self, meter)
@@ -99,8 +102,15 @@ class StartSettings(MachineCurrentSettings):
     functions: ClassVar = {"48": "Long start", "51LR": "Locked rotor"}
 
     pickup: Current
+    """48: The highest phase current above which a start counts as still going on. % is of Ib.
+    51LR: The highest phase current above which it picks up, once the start is over. % is of Ib.
+    """
     dropout: OverDropout = default("93.5 %")
+    """It drops out, and a start is over, when the current falls below this share of `pickup`."""
     delay: Delay
+    """48: The longest start allowed: how long the starting current may stay above `pickup`.
+    51LR: How long the current of a running motor may stay above `pickup`.
+    """
 
     def build(self, meter: Meter) -> Element:
         return StartSupervision(self, meter)

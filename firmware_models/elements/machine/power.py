@@ -26,10 +26,17 @@ class PowerSettings(StageSettings):
     }
 
     winding: Winding = 1
+    """Which phase CTs it measures: 1 is `ct`, 2 is `ct2` and 3 is `ct3`."""
     pickup: Annotated[float, Quantity(Kind.POWER, "0.1 kW", "5000 MW")]
+    """32P: The three-phase active power, in the set direction, above which it picks up. % is of Sn.
+    32Q, 40: The three-phase reactive power, in the set direction, above which it picks up. % is of Sn.
+    """
     direction: Literal["reverse", "forward"] = "reverse"
+    """Whether it operates on power that flows against the direction of positive current (reverse), or with it."""
     dropout: OverDropout = default("93.5 %")
+    """It drops out when the power falls below this share of `pickup`."""
     delay: Delay = default("1 s")
+    """The time from pickup to operation."""
 
     @property
     def power_unit(self) -> str:

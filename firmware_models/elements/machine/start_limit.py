@@ -30,11 +30,17 @@ class StartLimitSettings(MachineCurrentSettings):
     functions: ClassVar = {"66": "Starts per hour"}
 
     action: Literal["alarm"] = "alarm"
+    """It never trips: it inhibits closing, and gives an alarm, while another start is not allowed."""
     starts_per_hour: Count
+    """The starts allowed in any 60 minutes. A start is the current rising past 5 % of Ib."""
     cold_starts: Count | None = None
+    """The consecutive starts allowed, meaning those within 60 min / `starts_per_hour`. Left out, no further limit."""
     hot_starts: Count | None = None
+    """The consecutive starts allowed while the motor is hot. It needs `thermal`. Left out, as `cold_starts`."""
     thermal: str | None = None
+    """The name of a 49 stage. The motor is hot while that stage is at or above its `alarm` level."""
     wait: Annotated[float, Quantity(Kind.TIME, "0 s", "90 min")] = default("0 s")
+    """The least time from the beginning of one start to the next."""
 
     @model_validator(mode="after")
     def _hot_needs_a_thermal_stage(self) -> Self:

@@ -31,17 +31,35 @@ class RestrictedEarthFaultSettings(PerUnitSettings):
     functions: ClassVar = {"64REF": "Restricted earth fault"}
 
     winding: Winding = 1
+    """The winding that it protects, with its CTs: 1 is `ct` and `neutral_ct`, 2 is `ct2` and `neutral_ct2`, and so on."""
     principle: Literal["highest-phase", "residual", "high-impedance"] = "highest-phase"
+    """What keeps it stable: a bias Ir of half the sum of the highest phase and the neutral current (highest-phase),
+    a bias of IA + IB + IC (residual), or a stabilising resistor (high-impedance).
+    """
     pickup: Annotated[float, Quantity(Kind.CURRENT, "0.01 pu", "2.5 pu")] | None = None
+    """The least Id = IA + IB + IC + IN at which it picks up. % is of the winding's rated current.
+    Required with either bias, and not allowed with high-impedance.
+    """
     slope: Slope = default("10 %")
+    """Up to `knee`, Id must also exceed this share of the bias Ir. For highest-phase only."""
     knee: Annotated[float, Quantity(Kind.CURRENT, "0.2 pu", "30 pu")] = default("1 pu")
+    """The bias Ir at which `slope2` begins. For highest-phase only."""
     slope2: Slope = default("100 %")
+    """How steeply the threshold rises beyond `knee`; not less than `slope`. For highest-phase only."""
     directional: bool = True
+    """Holds the stage while IA + IB + IC opposes the neutral current, as on an external fault. For highest-phase only."""
     external_fault_detector: bool = True
+    """After current has passed through with no Id, holds the stage while Id looks like CT saturation.
+    For highest-phase only.
+    """
     voltage: SettingVoltage | None = None
+    """The secondary voltage across `resistor` above which it picks up. For high-impedance only, which requires it."""
     resistor: Resistor | None = None
+    """The stabilising resistor, whose current the neutral input carries. For high-impedance only, which requires it."""
     dropout: OverDropout = default("93.5 %")
+    """It drops out when Id, or the resistor's voltage, falls below this share of the threshold."""
     delay: Delay = default("0 ms")
+    """The time from pickup to operation."""
 
     @model_validator(mode="after")
     def _keys_of_the_principle(self) -> Self:

@@ -69,21 +69,37 @@ class HotSpotSettings(PerUnitSettings):
     functions: ClassVar = {"49HS": "Oil and hot-spot temperature"}
 
     winding: Winding = 1
+    """The winding whose load it follows, as the highest true RMS phase current: 1 is `ct`, 2 is `ct2` and 3 is `ct3`."""
     on: Literal["hot-spot", "top-oil"] = "hot-spot"
+    """The temperature that `alarm` and `trip` apply to."""
     alarm: Temperature | None = None
+    """The temperature at which it gives an alarm. Set this, `trip` or both."""
     trip: Temperature | None = None
+    """The temperature at which it operates. Left out, it never does."""
     top_oil_rise: Rise
+    """The steady rise of the top oil over ambient at rated load."""
     hot_spot_rise: Rise
+    """The steady rise of the hot spot over the top oil at rated load."""
     loss_ratio: Annotated[Number, Field(ge=0.5, le=50)]
+    """R, the load loss at rated load divided by the no-load loss."""
     oil_time_constant: TimeConstant
+    """The time constant with which the top oil follows the load."""
     winding_time_constant: TimeConstant = default("5 min")
+    """The time constant with which the hot spot's rise over the oil follows the load."""
     oil_exponent: Exponent = 0.8
+    """n: the oil's rise goes with the total loss to this power."""
     winding_exponent: Exponent = 0.8
+    """m: the hot spot's rise over the oil goes with the load to the power 2m."""
     paper: Literal["65 K", "55 K"] = "65 K"
+    """The insulation's rated rise. It ages at the normal rate at a hot spot of 110 °C (65 K) or 95 °C (55 K)."""
     ambient: Annotated[float, Quantity(Kind.TEMPERATURE, "-50 degC", "60 degC")] = default("30 degC")
+    """The ambient temperature, unless `ambient_input` has a sound reading."""
     ambient_input: TemperatureInput | None = None
+    """The sensor that measures the ambient temperature."""
     top_oil_input: TemperatureInput | None = None
+    """The sensor that measures the top oil. While its reading is sound, it replaces the calculated temperature."""
     initial_load: Annotated[float, Quantity(Kind.CURRENT, "0 pu", "2 pu")] | None = None
+    """The steady load before the start; % is of the winding's rating. Left out, the first load measured, up to 1 pu."""
 
     @model_validator(mode="after")
     def _has_a_level(self) -> Self:

@@ -51,15 +51,25 @@ class ThermalSettings(StageSettings):
     functions: ClassVar = {"49": "Thermal overload"}
 
     winding: Winding = 1
+    """Which phase CTs it measures, by the highest true RMS current: 1 is `ct`, 2 is `ct2` and 3 is `ct3`."""
     base_current: Current = default("1 Ib")
+    """The current at which the heat settles at 100 %. By default, Ib of [machine] or the winding. % is of In."""
     trip: Annotated[float, Quantity(Kind.FRACTION, "20 %", "400 %")] = default("100 %")
+    """The heat at which it operates. Heat goes with the square of the current, so 121 % allows 1.1 × `base_current`."""
     alarm: Level | None = None
+    """The heat at which it gives an alarm; not above `trip`. Left out, there is no alarm."""
     restart: Level | None = None
+    """The heat below which it stops operating, so that the machine may start again. Left out, `trip` × `dropout`."""
     heating: TimeConstant
+    """The thermal time constant while current flows."""
     cooling: TimeConstant | None = None
+    """The time constant at a standstill, meaning below 1.5 % of `base_current`. Left out, the same as `heating`."""
     negative_sequence_factor: Annotated[Number, Field(ge=0, le=20)] = 0.0
+    """K in I² + K·I2², the extra heating by negative-sequence current: 0 for a transformer, 2.25 to 9 for a motor."""
     initial: Level = default("0 %")
+    """The heat at the start: 0 % is cold, and 100 % is after a long run at `base_current`."""
     dropout: OverDropout = default("97 %")
+    """Pickup ends below this share of the current that would just trip. It also sets the default of `restart`."""
 
     @model_validator(mode="after")
     def _below_trip(self) -> Self:

@@ -29,8 +29,11 @@ class TemperatureSettings(StageSettings):
     functions: ClassVar = {"38": "Bearing temperature", "49T": "Winding temperature"}
 
     input: TemperatureInput
+    """The sensor that it reads. One that reads above 270 °C (open) or below −60 °C (shorted) does not trip."""
     alarm: Temperature | None = None
+    """The temperature at which it gives an alarm, which ends 3 K lower. Set this, `trip` or both."""
     trip: Temperature | None = None
+    """The temperature at which it operates, with no delay; it drops out 3 K lower. Left out, it never operates."""
 
     @model_validator(mode="after")
     def _has_a_level(self) -> Self:
@@ -92,7 +95,9 @@ class ContactSettings(StageSettings):
     functions: ClassVar = {"63": "Buchholz or pressure", "26": "Thermostat", "71": "Oil level"}
 
     input: BinaryInput
+    """The binary input that the contact is wired to. The stage picks up while it is on."""
     delay: Delay = default("0 ms")
+    """How long the input must stay on before the stage operates."""
 
     def slow_inputs(self) -> Sequence[str]:
         return [self.input]

@@ -27,9 +27,15 @@ class FrequencySettings(StageSettings):
     functions: ClassVar = {"81U": "Underfrequency", "81O": "Overfrequency"}
 
     pickup: Annotated[float, Quantity(Kind.FREQUENCY)]
+    """81U: The frequency below which it picks up: under the nominal frequency, by at most 10 Hz.
+    81O: The frequency above which it picks up: over the nominal frequency, by at most 10 Hz.
+    """
     hysteresis: Annotated[float, Quantity(Kind.FREQUENCY, "0 Hz", "2 Hz")] = default("0.2 Hz")
+    """How far the frequency must come back from `pickup` for the stage to drop out."""
     delay: Delay = default("0 ms")
+    """The time from pickup to operation."""
     inhibit_voltage: InhibitVoltage = default("35 %")
+    """The stage is held while any phase-to-phase voltage is below this. % is of Un."""
 
     @property
     def sign(self) -> float:
@@ -66,10 +72,15 @@ class FrequencyRateSettings(StageSettings):
     functions: ClassVar = {"81R": "Rate of change of frequency"}
 
     pickup: Annotated[float, Quantity(Kind.FREQUENCY_RATE, "0.1 Hz/s", "10 Hz/s")]
+    """The rate of change of frequency above which it picks up."""
     direction: Literal["both", "falling", "rising"] = "both"
+    """Whether it operates on a falling frequency, a rising one, or both."""
     dropout: OverDropout = default("93.5 %")
+    """It drops out when the rate falls below this share of `pickup`."""
     delay: Delay = default("0 ms")
+    """The time from pickup to operation."""
     inhibit_voltage: InhibitVoltage = default("50 %")
+    """The stage is held while any phase-to-phase voltage is below this. % is of Un."""
 
     def build(self, meter: Meter) -> Element:
         orient: Callable[[Floats], Floats] = {"both": np.abs, "falling": np.negative, "rising": np.positive}[

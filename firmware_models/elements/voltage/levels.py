@@ -33,8 +33,11 @@ class PhaseVoltageSettings(StageSettings):
     """Measured phase to neutral, % and Un refer to the VT's rating divided by √3."""
 
     delay: Delay = default("0 ms")
+    """The time from pickup to operation."""
     measurement: Literal["phase-to-phase", "phase-to-neutral"] = "phase-to-phase"
+    """Which three voltages it measures. With phase-to-neutral, Un and % mean the VT's rating divided by √3."""
     phases: Literal["any", "all"] = "any"
+    """Whether any one of the three voltages beyond `pickup` is enough, or all three must be."""
 
     @classmethod
     def bases(cls, ratings: Ratings, table: Mapping[str, Any]) -> Bases:
@@ -64,8 +67,11 @@ class UndervoltageSettings(PhaseVoltageSettings):
     functions: ClassVar = {"27": "Undervoltage"}
 
     pickup: Annotated[float, Quantity(Kind.VOLTAGE, "5 %", "120 %")]
+    """The voltage below which it picks up. % is of Un."""
     dropout: UnderDropout = default("103 %")
+    """It drops out when the voltage rises above this share of `pickup`."""
     dead_bus: Annotated[float, Quantity(Kind.VOLTAGE, "1 %", "80 %")] | None = None
+    """The stage is held while all three voltages are below this. Left out, it operates on a dead bus too."""
 
     def build(self, meter: Meter) -> Element:
         timer = Timer(self.pickup, self.dropout, Timing(self.delay), under=True)
@@ -76,7 +82,9 @@ class OvervoltageSettings(PhaseVoltageSettings):
     functions: ClassVar = {"59": "Overvoltage"}
 
     pickup: Annotated[float, Quantity(Kind.VOLTAGE, "50 %", "150 %")]
+    """The voltage above which it picks up. % is of Un."""
     dropout: OverDropout = default("97 %")
+    """It drops out when the voltage falls below this share of `pickup`."""
 
     def build(self, meter: Meter) -> Element:
         return self._element(meter, Timer(self.pickup, self.dropout, Timing(self.delay)), under=False)
@@ -88,8 +96,11 @@ class ResidualVoltageSettings(StageSettings):
     functions: ClassVar = {"59N": "Residual overvoltage"}
 
     pickup: Annotated[float, Quantity(Kind.VOLTAGE, "2 %", "80 %")]
+    """The residual voltage, VA + VB + VC or VN, above which it picks up. % is of Un, the phase-to-phase rating."""
     dropout: OverDropout = default("97 %")
+    """It drops out when the voltage falls below this share of `pickup`."""
     delay: Delay = default("0 ms")
+    """The time from pickup to operation."""
 
     @classmethod
     def bases(cls, ratings: Ratings, table: Mapping[str, Any]) -> Bases:

@@ -31,10 +31,17 @@ class OverfluxingSettings(StageSettings):
     functions: ClassVar = {"24": "Over-fluxing"}
 
     pickup: Annotated[float, Quantity(Kind.FRACTION, "100 %", "180 %")]
+    """The V/f above which it picks up, on the highest phase-to-phase voltage. 100 % is `rated_voltage` at the
+    nominal frequency.
+    """
     k: Annotated[Number, Field(ge=1, le=63)] | None = None
+    """The multiplier of the inverse time, 0.8 + 0.18·k / (M − 1)² seconds at M times pickup. Set this or `delay`."""
     delay: Delay | None = None
+    """A definite time from pickup to operation. Set this or `k`."""
     rated_voltage: Annotated[float, Quantity(Kind.VOLTAGE, "50 %", "150 %")] | None = None
+    """The voltage of rated flux. Left out, that of the first winding within 80 to 125 % of Un, or else Un."""
     dropout: OverDropout = default("98 %")
+    """It drops out when V/f falls below this share of `pickup`."""
 
     @model_validator(mode="after")
     def _one_timing(self) -> Self:

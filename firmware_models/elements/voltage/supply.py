@@ -31,8 +31,13 @@ class SupplyUndervoltageSettings(StageSettings):
     functions: ClassVar = {"27D": "Positive-sequence undervoltage", "27R": "Remanent voltage"}
 
     pickup: LowVoltage
+    """27D: The positive-sequence voltage, as a phase-to-phase value, below which it picks up. % is of Un.
+    27R: The voltage between A and B below which it picks up. % is of Un.
+    """
     dropout: UnderDropout = default("103 %")
+    """It drops out when the voltage rises above this share of `pickup`."""
     delay: Delay = default("0 ms")
+    """The time from pickup to operation."""
 
     def build(self, meter: Meter) -> Element:
         timer = Timer(self.pickup, self.dropout, Timing(self.delay), under=True)
@@ -46,9 +51,13 @@ class RotationSettings(StageSettings):
     functions: ClassVar = {"47": "Reversed rotation"}
 
     pickup: LowVoltage = default("10 %")
+    """The positive-sequence voltage, as a phase-to-phase value, below which it picks up. % is of Un."""
     inhibit_voltage: InhibitVoltage = default("80 %")
+    """The stage is held while any phase-to-phase voltage is below this, so that a dead bus is no reversal."""
     dropout: UnderDropout = default("103 %")
+    """It drops out when the positive-sequence voltage rises above this share of `pickup`."""
     delay: Delay = default("100 ms")
+    """The time from pickup to operation."""
 
     def build(self, meter: Meter) -> Element:
         timer = Timer(self.pickup, self.dropout, Timing(self.delay), under=True)
@@ -66,7 +75,9 @@ class VectorShiftSettings(StageSettings):
     functions: ClassVar = {"78": "Vector shift"}
 
     pickup: Annotated[float, Quantity(Kind.ANGLE, "2 deg", "30 deg")]
+    """It operates at once when all three phase-to-phase voltages turn the same way by more than this in 1¼ cycles."""
     inhibit_voltage: InhibitVoltage = default("80 %")
+    """A jump counts only if every phase-to-phase voltage is above this, before and after it. % is of Un."""
 
     def build(self, meter: Meter) -> Element:
         return VectorShift(self, meter)
