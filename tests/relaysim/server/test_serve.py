@@ -186,6 +186,7 @@ def test_idle_and_deaf_clients_do_not_starve_a_master(tmp_path):
 def test_state_survives_a_kill_and_a_stall_is_caught_up(tmp_path):
     with serving(tmp_path, "--tcp", "127.0.0.1:0", "--state", "state") as (process, places):
         read, write, _ = pymodbus_master("tcp", places["tcp"])
+        read(0x0E05)  # a reply shows that its clock has started
         process.send_signal(signal.SIGSTOP)
         subprocess.run(["sleep", "0.6"], check=True)
         process.send_signal(signal.SIGCONT)
