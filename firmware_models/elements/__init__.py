@@ -5,7 +5,7 @@ from firmware_models.elements.current import directional, overcurrent, unbalance
 from firmware_models.elements.differential import high_impedance, transformer
 from firmware_models.elements.differential.machine import MachineDifferentialSettings
 from firmware_models.elements.machine import motor, power, start_limit
-from firmware_models.elements.restricted_earth_fault import settings as restricted_earth_fault
+from firmware_models.elements.restricted_earth_fault.settings import RestrictedEarthFaultSettings
 from firmware_models.elements.thermal import hot_spot, replica, sensors
 from firmware_models.elements.voltage import frequency, levels, overfluxing, supply
 from firmware_models.stage import StageSettings
@@ -27,7 +27,7 @@ _FAMILIES: tuple[type[StageSettings], ...] = (
     power.PowerSettings,
     replica.ThermalSettings,
     transformer.TransformerDifferentialSettings,
-    restricted_earth_fault.RestrictedEarthFaultSettings,
+    RestrictedEarthFaultSettings,
     overfluxing.OverfluxingSettings,
     hot_spot.HotSpotSettings,
     MachineDifferentialSettings,

@@ -12,6 +12,8 @@ Mask = NDArray[np.bool_]
 Status = NDArray[np.uint16]
 State = NDArray[Any]
 """A structured array, so that a kernel reads its memory by field name."""
+Fields = Any
+"""One row of a State. A kernel that changes it changes the array."""
 
 
 class Scratch:

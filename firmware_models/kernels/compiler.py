@@ -27,10 +27,15 @@ def kernel(function: Function) -> Function:
     return cast(Function, _Kernel(function))
 
 
+def inlined(function: Function) -> Function:
+    """A part of a kernel. It is compiled into its callers, so that giving a step a name costs no time."""
+    return cast(Function, _Kernel(function, inline=True))
+
+
 class _Kernel:
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], inline: bool = False) -> None:
         update_wrapper(self, function)
-        self._function = function
+        self._function, self._inline = function, inline
         self._compiled: Any = None
 
     def __call__(self, *arguments: Any) -> Any:
@@ -44,17 +49,18 @@ class _Kernel:
     def _dispatcher(self) -> Any:
         with _lock:
             if self._compiled is None:
-                self._compiled = _make_dispatcher(self._function)
+                self._compiled = _make_dispatcher(self._function, self._inline)
         return self._compiled
 
 
-def _make_dispatcher(function: Callable[..., Any]) -> Any:
+def _make_dispatcher(function: Callable[..., Any], inline: bool) -> Any:
     numba = _numba()
     folder = _cache_folder(function.__module__.partition(".")[0])
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder or ""
     try:
         # Without the runtime (_nrt), passing arrays between kernels costs no reference counting.
-        return numba.njit(cache=folder is not None, nogil=True, error_model="numpy", _nrt=False)(function)
+        options = {"nogil": True, "error_model": "numpy", "_nrt": False, "forceinline": inline}
+        return numba.njit(cache=folder is not None, **options)(function)
     finally:
         numba.config.CACHE_DIR = users_folder
 

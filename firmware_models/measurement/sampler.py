@@ -6,15 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_models.kernels.arrays import Floats, Mask, Phasors, Scratch, State
-from firmware_models.kernels.compiler import kernel
+from firmware_models.kernels.arrays import Fields, Floats, Mask, Phasors, Scratch, State
+from firmware_models.kernels.compiler import inlined, kernel
 from firmware_models.kernels.lanes import WIDTH, any_less, load, splat, store, where_less
 from firmware_models.measurement import anti_alias, tracking
 from firmware_models.measurement.fourier import offset_lag, rotor
-from firmware_models.measurement.tracking import close_quarter
 from firmware_models.settings.ratings import Ratings
 
-_LARGEST_SAMPLE = 1e15
+_LARGEST_SAMPLE = 1e15  # anything larger, like NaN, marks a missing sample
 _CLOCK = np.dtype(
     [("row", "i8"), ("fraction", "f8"), ("rows_dropped", "i8"), ("place", "i8"), ("unsettled", "i8")]
 )
@@ -38,6 +37,29 @@ class Sampled(NamedTuple):
     """The anti-alias filter's gain at each harmonic."""
 
 
+class _FrontEnd(NamedTuple):
+    filter: Floats
+    """The anti-alias weights."""
+    rotor: Phasors
+    in_use: Floats
+    """1 for each input that a stage reads."""
+    sample_rate: float
+    settling: int
+    """Relay samples for which a missing one stays in the measurements."""
+    clock: State
+
+
+class _Output(NamedTuple):
+    """Room for the arrays of `Sampled`."""
+
+    samples: Floats
+    time: Floats
+    step: Floats
+    frequency: Floats
+    frequency_rate: Floats
+    settled: Mask
+
+
 class Sampler:
     """Resamples all inputs side by side. Only those in use are tracked, or missed when a sample is lost."""
 
@@ -56,26 +78,18 @@ class Sampler:
         self._tracker: State = np.zeros(1, tracking.TRACKER)
         self._tracker["nominal"] = self._tracker["tracked"] = self._nominal
         self._tracker["measured"] = self._tracker["rate"] = math.nan
-        self._rows, self._samples = Scratch(len(self._ratios)), Scratch(len(self._ratios))
-        self._timing, self._settled = Scratch(), Scratch(dtype=np.bool_)
+        self._rows = Scratch(len(self._ratios))
+        self._output = (Scratch(len(self._ratios)), *(Scratch() for _ in range(4)), Scratch(dtype=np.bool_))
         self.use(())
 
     def use(self, used: Sequence[str]) -> None:
         """Choose the inputs. Measurements are unsettled for a cycle afterwards."""
-        width = -(-len(self._ratios) // WIDTH) * WIDTH
-        self._quarters = np.zeros((tracking.QUARTERS, 2, width))
-        self._weights = np.zeros((3, width))  # the row of NO_SOURCE marks the inputs in use
-        for column, (name, ratio) in enumerate(self._ratios.items()):
-            source, live = (
-                (tracking.VOLTAGE, tracking.LIVE_VOLTAGE)
-                if name[0] == "V"
-                else (tracking.CURRENT, tracking.LIVE_CURRENT)
-            )
-            if name in used:
-                self._weights[tracking.NO_SOURCE, column] = 1.0
-                self._weights[source, column] = (
-                    0.0 if name == "VN" and len(used) > 1 else (live * ratio.primary) ** -2
-                )
+        self._memory = tracking.new_memory(self._tracker, self._ratios, used)
+        in_use = np.zeros(len(self._memory.voltage_weights))
+        in_use[: len(self._ratios)] = [name in used for name in self._ratios]
+        self._front = _FrontEnd(
+            self.filter.weights, self._rotor, in_use, self.sample_rate, self._settling, self._clock
+        )
         self._clock["unsettled"] = self._settling - 1
         self._tracker["clean_quarters"] = -1 if self._locked else 0
 
@@ -89,45 +103,20 @@ class Sampler:
         self._locked = self._locked or self._lock(rows)
         fastest = tracking.HIGHEST * self._nominal * self._per_cycle
         room = int(len(rows) * fastest / self.sample_rate) + 2 if self._locked else 0
-        samples, timing, settled = (
-            self._samples(room),
-            self._timing(4 * room).reshape(4, room),
-            self._settled(room),
-        )
+        out = _Output(*(scratch(room) for scratch in self._output))
         place = int(self._clock[0]["place"])
-        count, unsettled, finished_rows = _resample(
-            rows,
-            self.filter.weights,
-            self._rotor,
-            self.sample_rate,
-            self._settling,
-            self._clock,
-            self._quarters,
-            self._weights,
-            self._tracker,
-            samples,
-            timing,
-            settled,
-        )
+        count, unsettled, finished_rows = _resample(rows, self._front, self._memory, out)
         self._pending = rows[finished_rows:].copy()
-        time, step, frequency, frequency_rate = timing[:, :count]
-        return Sampled(
-            samples[:count],
-            time,
-            step,
-            frequency,
-            frequency_rate,
-            settled[:count] if unsettled else None,
-            place,
-            self.filter.gains,
-        )
+        timing = (out.time[:count], out.step[:count], out.frequency[:count], out.frequency_rate[:count])
+        settled = out.settled[:count] if unsettled else None
+        return Sampled(out.samples[:count], *timing, settled, place, self.filter.gains)
 
     def _lock(self, rows: Floats) -> bool:
         """Wait for the first cycle, in which no element runs yet, and start at its frequency."""
         needed = math.ceil(self.sample_rate / self._nominal)
         if len(rows) < needed:
             return False
-        for weights in self._weights[[tracking.VOLTAGE, tracking.CURRENT]]:
+        for weights in (self._memory.voltage_weights, self._memory.current_weights):
             columns = np.flatnonzero(weights)
             wave = rows[:needed, columns] * np.sqrt(weights[columns])
             if np.square(np.clip(wave, -_LARGEST_SAMPLE, _LARGEST_SAMPLE)).sum() > needed:
@@ -137,73 +126,78 @@ class Sampler:
 
 
 @kernel
-def _resample(
-    rows: Floats,
-    weights: Floats,
-    cycle_rotor: Phasors,
-    sample_rate: float,
-    settling: int,
-    clock_state: State,
-    quarters: Floats,
-    input_weights: Floats,
-    tracker_state: State,
-    samples: Floats,
-    timing: Floats,
-    settled: Mask,
-) -> tuple[int, int, int]:
+def _resample(rows: Floats, front: _FrontEnd, memory: tracking.Memory, out: _Output) -> tuple[int, int, int]:
     """Returns how many relay samples there are, how many are unsettled, and how many rows are done with."""
-    clock, tracker = clock_state[0], tracker_state[0]
-    steps, taps = weights.shape
-    per_cycle = len(cycle_rotor)
-    quarter = per_cycle // 4
+    clock, tracker, per_cycle = front.clock[0], memory.tracker[0], len(front.rotor)
     row, fraction, place = clock["row"], clock["fraction"], clock["place"]
+    quarter = per_cycle // 4
     to_quarter = quarter - place % quarter
     step = 1 / (tracker["tracked"] * per_cycle)
-    inputs, width, largest = rows.shape[1], quarters.shape[2], splat(_LARGEST_SAMPLE**2)
     count = unsettled = 0
-    while count < len(samples) and row + (fraction > 0) < len(rows):
-        weight_row, oldest, turn = (
-            np.uint64(fraction * steps),
-            (row - taps + 1) * inputs,
-            cycle_rotor[np.uint64(place)],
-        )
-        for lane in range(0, inputs, WIDTH):
-            values = splat(0.0)
-            for tap in range(taps):
-                values = (
-                    values
-                    + load(rows, oldest + tap * inputs + lane, inputs - lane)
-                    * weights[weight_row, np.uint64(tap)]
-                )
-            lost = where_less(values * values, largest, splat(0.0), splat(1.0))
-            if any_less(splat(0.0), lost):
-                values = where_less(splat(0.0), lost, splat(0.0), values)
-                if any_less(splat(0.0), lost * load(input_weights, lane, WIDTH)):
-                    clock["unsettled"], tracker["clean_quarters"] = settling, -1
-            store(samples, count * inputs + lane, inputs - lane, values)
-            real = tracker["open_quarter"] * 2 * width + lane
-            store(quarters, real, WIDTH, load(quarters, real, WIDTH) + values * turn.real)
-            store(quarters, real + width, WIDTH, load(quarters, real + width, WIDTH) + values * turn.imag)
-        now = (clock["rows_dropped"] + row + fraction) / sample_rate
+    while count < len(out.time) and row + (fraction > 0) < len(rows):
+        if _take_sample(rows, row, fraction, place, front, memory, out.samples, count):
+            clock["unsettled"] = front.settling
+            tracking.interrupt(tracker)
+        now = (clock["rows_dropped"] + row + fraction) / front.sample_rate
         tracker["open_time"] += now
+        out.time[count], out.step[count] = now, step
         to_quarter -= 1
         if to_quarter == 0:
-            to_quarter = quarter
-            close_quarter(quarters, input_weights, tracker_state, per_cycle, now)
-        timing[0, count], timing[1, count] = now, step
-        timing[2, count], timing[3, count] = tracker["measured"], tracker["rate"]
-        settled[count] = clock["unsettled"] == 0
-        if clock["unsettled"] > 0:
-            clock["unsettled"] -= 1
-            unsettled += 1
-        count += 1
+            tracking.close_quarter(memory, per_cycle, now)
+            to_quarter, step = quarter, 1 / (tracker["tracked"] * per_cycle)
+        out.frequency[count], out.frequency_rate[count] = tracker["measured"], tracker["rate"]
+        out.settled[count] = settled = _count_down(clock)
+        count, unsettled = count + 1, unsettled + (not settled)
         place = place + 1 if place + 1 < per_cycle else 0
-        if to_quarter == quarter:
-            step = 1 / (tracker["tracked"] * per_cycle)
-        fraction += step * sample_rate
-        whole = int(fraction)
-        row, fraction = row + whole, fraction - whole
-    finished_rows = min(row - taps + 1, len(rows))
+        fraction += step * front.sample_rate
+        row, fraction = row + int(fraction), fraction - int(fraction)
+    finished_rows = min(row - front.filter.shape[1] + 1, len(rows))
     clock["row"], clock["fraction"], clock["place"] = row - finished_rows, fraction, place
     clock["rows_dropped"] += finished_rows
     return count, unsettled, finished_rows
+
+
+@inlined
+def _take_sample(
+    rows: Floats,
+    row: int,
+    fraction: float,
+    place: int,
+    front: _FrontEnd,
+    memory: tracking.Memory,
+    samples: Floats,
+    count: int,
+) -> bool:
+    """Store relay sample `count` of every input, with zero for a lost one. Is an input in use lost?"""
+    inputs, misses = rows.shape[1], False
+    for lane in range(0, inputs, WIDTH):
+        values = _filtered(rows, row, fraction, lane, front.filter)
+        lost = where_less(values * values, splat(_LARGEST_SAMPLE**2), splat(0.0), splat(1.0))
+        if any_less(splat(0.0), lost):
+            values = where_less(splat(0.0), lost, splat(0.0), values)
+            misses |= any_less(splat(0.0), lost * load(front.in_use, lane, WIDTH))
+        store(samples, count * inputs + lane, inputs - lane, values)
+        tracking.accumulate(memory, lane, values, front.rotor[np.uint64(place)])
+    return misses
+
+
+@inlined
+def _filtered(rows: Floats, row: int, fraction: float, lane: int, weights: Floats) -> Floats:
+    """The inputs from `lane` on, through the anti-alias filter that ends `fraction` past `row`."""
+    (steps, taps), inputs = weights.shape, rows.shape[1]
+    weight_row, oldest = np.uint64(fraction * steps), (row - taps + 1) * inputs + lane
+    values = splat(0.0)
+    for tap in range(taps):
+        values = (
+            values + load(rows, oldest + tap * inputs, inputs - lane) * weights[weight_row, np.uint64(tap)]
+        )
+    return values
+
+
+@inlined
+def _count_down(clock: Fields) -> bool:
+    """Has the start, or the last missing sample, left the measuring window?"""
+    if clock["unsettled"] == 0:
+        return True
+    clock["unsettled"] -= 1
+    return False

@@ -7,12 +7,15 @@ magnitude changes or the estimates disagree.
 """
 
 import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from firmware_models.kernels.arrays import Floats, State
-from firmware_models.kernels.compiler import kernel
+from firmware_models.kernels.arrays import Fields, Floats, State
+from firmware_models.kernels.compiler import inlined, kernel
 from firmware_models.kernels.lanes import WIDTH, load, splat, store, total
+from firmware_models.settings.units import Ratio
 
 NO_SOURCE, VOLTAGE, CURRENT = 0, 1, 2
 LOWEST, HIGHEST = 0.6, 1.4
@@ -49,10 +52,42 @@ TRACKER = np.dtype(
 )
 
 
+class Memory(NamedTuple):
+    tracker: State
+    quarters: Floats
+    """A ring of Fourier sums: [quarter cycle, real or imaginary, input]."""
+    voltage_weights: Floats
+    """Scale each input's squared phasor so that 1 is the least that is live; 0 for an input not followed."""
+    current_weights: Floats
+
+
+def new_memory(tracker: State, ratios: Mapping[str, Ratio], used: Sequence[str]) -> Memory:
+    width = -(-len(ratios) // WIDTH) * WIDTH
+    voltages, currents = np.zeros(width), np.zeros(width)
+    for column, (name, ratio) in enumerate(ratios.items()):
+        if name in used and (name != "VN" or len(used) == 1):
+            weights, live = (voltages, LIVE_VOLTAGE) if name[0] == "V" else (currents, LIVE_CURRENT)
+            weights[column] = (live * ratio.primary) ** -2
+    return Memory(tracker, np.zeros((QUARTERS, 2, width)), voltages, currents)
+
+
+@inlined
+def accumulate(memory: Memory, lane: int, values: Floats, turn: complex) -> None:
+    """Add one sample of the inputs from `lane` on to the open quarter's Fourier sums."""
+    quarters, width = memory.quarters, memory.quarters.shape[2]
+    real = memory.tracker[0]["open_quarter"] * 2 * width + lane
+    store(quarters, real, WIDTH, load(quarters, real, WIDTH) + values * turn.real)
+    store(quarters, real + width, WIDTH, load(quarters, real + width, WIDTH) + values * turn.imag)
+
+
+@inlined
+def interrupt(tracker: Fields) -> None:
+    """A sample is missing: no estimate is made until it has left the ring."""
+    tracker["clean_quarters"] = -1
+
+
 @kernel
-def _compare_windows(
-    quarters: Floats, weights: Floats, source: int, newest: int
-) -> tuple[complex, float, float]:
+def _compare_windows(quarters: Floats, weights: Floats, newest: int) -> tuple[complex, float, float]:
     """Over one source's inputs: Σ X·conj(X half a cycle ago), Σ |X|², and that sum half a cycle ago."""
     width = quarters.shape[2]
     turn_real = turn_imaginary = power_now = power_before = splat(0.0)
@@ -65,7 +100,7 @@ def _compare_windows(
                 new_real, new_imaginary = new_real + real, new_imaginary + imaginary
             if age >= 2:
                 old_real, old_imaginary = old_real + real, old_imaginary + imaginary
-        weight = load(weights, source * width + lane, WIDTH)
+        weight = load(weights, lane, WIDTH)
         turn_real = turn_real + weight * (new_real * old_real + new_imaginary * old_imaginary)
         turn_imaginary = turn_imaginary + weight * (new_imaginary * old_real - new_real * old_imaginary)
         power_now = power_now + weight * (new_real * new_real + new_imaginary * new_imaginary)
@@ -74,19 +109,14 @@ def _compare_windows(
 
 
 @kernel
-def close_quarter(
-    quarters: Floats, weights: Floats, tracker_state: State, per_cycle: int, now: float
-) -> None:
-    """Take in a finished quarter cycle; update the measured frequency, df/dt and the tracked frequency.
-
-    `quarters` is a ring of Fourier sums, [quarter, real or imaginary, input]. `weights` is [source, input], and
-    scales a squared phasor so that 1 is the least that counts as live.
-    """
+def close_quarter(memory: Memory, per_cycle: int, now: float) -> None:
+    """Take in a finished quarter cycle; update the measured frequency, df/dt and the tracked frequency."""
+    tracker_state, quarters = memory.tracker, memory.quarters
     tracker = tracker_state[0]
     source, newest = VOLTAGE, tracker["open_quarter"]
-    turn, power_now, power_before = _compare_windows(quarters, weights, source, newest)
+    turn, power_now, power_before = _compare_windows(quarters, memory.voltage_weights, newest)
     if min(power_now, power_before) <= 1:
-        turn, power_now, power_before = _compare_windows(quarters, weights, CURRENT, newest)
+        turn, power_now, power_before = _compare_windows(quarters, memory.current_weights, newest)
         source = CURRENT if min(power_now, power_before) > 1 else NO_SOURCE
     tracker["open_quarter"] = (newest + 1) % QUARTERS
     for start in range(0, 2 * quarters.shape[2], WIDTH):
