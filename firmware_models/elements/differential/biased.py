@@ -24,7 +24,7 @@ from firmware_models.measurement.meter import Meter
 from firmware_models.stage import Frame, Reading, Restraint, Threshold
 from firmware_models.timing.timer import Timer
 
-_JUMP = 0.6
+_JUMP = 0.6  # pu; a through current that changes by less cannot saturate a CT
 
 
 class Bias(IntEnum):
@@ -97,21 +97,10 @@ class BiasedDifferential(Threshold):
         samples = self._recent.extended(self._samples.values)
         armed = self._detector.run(samples, frame.step) if self.security.external_faults else _UNARMED
         self._held, self._figure = np.zeros(count, np.uint16), np.empty(count)
-        rules.hold_back(
-            self._operate,
-            self._restraint,
-            self._harmonics[0].values,
-            self._harmonics[1].values,
-            samples,
-            armed,
-            self._basis,
-            self.characteristic.high_set,
-            self._security,
-            self._state,
-            multiple,
-            self._held,
-            self._figure,
-        )
+        second, fifth = (trace.values for trace in self._harmonics)
+        measured = rules.Measured(self._operate, self._restraint, second, fifth, samples, armed, self._basis)
+        decided = rules.Decided(multiple, self._held, self._figure)
+        rules.hold_back(measured, self.characteristic.high_set, self._security, self._state, decided)
         return multiple
 
     def held(self, frame: Frame) -> Status:

@@ -17,9 +17,13 @@ import numpy as np
 from firmware_models.kernels.arrays import Floats
 from firmware_models.kernels.compiler import kernel
 
+ONE_SIDED = 1.0
+"""The distortion of a wave that does not swing both ways."""
 _FLAT_SHARE = 0.12  # of the steepest slope
 _SMALLER_LOBE = 0.15  # of the larger lobe, for a wave that swings both ways
-_ONE_SIDED_LOBE = 0.5
+_ONE_SIDED_LOBE = 0.5  # of the larger lobe; a wave with a smaller one may be inrush with its offset decayed
+_LEADING_SWING = 0.7  # of the widest swing: a small two-sided phase says nothing of a large one-sided one
+_FULL_SWING = 1.8  # times the RMS value; two thirds of a sine span at least 2.1 times
 
 
 class Recent:
@@ -65,8 +69,8 @@ def distortion(differential: Floats, newest: int, basis: Floats, rms: float) -> 
         widest = max(widest, highest + lowest)
         if min(highest, lowest) > _SMALLER_LOBE * max(highest, lowest):
             two_sided = max(two_sided, highest + lowest)
-    if not two_sided > max(0.7 * widest, 1.8 * rms):
-        return 1.0
+    if not two_sided > max(_LEADING_SWING * widest, _FULL_SWING * rms):
+        return ONE_SIDED
     return min(math.sqrt(max(misfit, 0.0) / swing), 1.0)
 
 
