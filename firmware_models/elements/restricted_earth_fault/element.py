@@ -8,22 +8,25 @@ import numpy as np
 from firmware_models.elements.bases import transformer_of
 from firmware_models.elements.differential.biased import Characteristic
 from firmware_models.elements.differential.external_fault import ExternalFaultDetector
-from firmware_models.elements.differential.wave_shape import Recent, distortion, sine_basis
-from firmware_models.kernels.arrays import Floats, Mask, Phasors, State, Status
-from firmware_models.kernels.compiler import kernel
+from firmware_models.elements.differential.wave_shape import ONE_SIDED, Recent, distortion, sine_basis
+from firmware_models.kernels.arrays import Fields, Floats, Mask, Phasors, State, Status
+from firmware_models.kernels.compiler import inlined, kernel
 from firmware_models.measurement import signals
 from firmware_models.measurement.meter import Meter
 from firmware_models.stage import Frame, Reading, Restraint, Threshold
 from firmware_models.status import HELD, REASON_SHIFT
 from firmware_models.timing.timer import Timer
 
-_LEAST_NEUTRAL = 0.5  # of pickup
+_LEAST_NEUTRAL = 0.5  # of pickup; without neutral current, Id is a phase CT's error
 _NEUTRAL_SHARE = 0.1  # of Id; a phase CT's error can far exceed a small real neutral current
 _LEAST_RESIDUAL = 0.03  # of the highest phase or the neutral; below it, the residual has no direction
-_JUMP = 0.3
-_CLEAN = 0.1
+_JUMP = 0.3  # pu; a phase current that changes by less cannot saturate its CT
+_BALANCED = 0.2  # Id over the neutral current, below which earth current is passing through
+_CLEAN = 0.1  # the distortion of Id that no saturated CT gets under
 _HEAVY_FAULT = 8.0  # pu; an internal fault this large may saturate its CT in both half cycles
-_OUTSIDE_CYCLES = 50
+_HEAVY_CYCLES = 2  # for which such a fault must swing both ways
+_OUTSIDE_CYCLES = 50  # for which CTs may stay saturated after earth current has passed through
+_DIRECTION_CYCLES = 0.25  # a phasor's direction means little while the window fills
 _NO_NEUTRAL, _DIRECTION, _EXTERNAL = 1, 2, 3
 
 _SETTING = np.dtype(
@@ -71,8 +74,13 @@ class RestrictedEarthFault(Threshold):
         self._held = np.zeros(len(frame.time), np.uint16)
         samples = self._recent.extended(self._samples.values)
         armed = self._detector.run(samples, frame.step) if self._watches else _UNARMED
-        measured = (self._phases.values, self._neutral.values, samples, armed, self._basis)
-        _balance(*measured, self._setting, self._state, self._operate, self._restraint, multiple, self._held)
+        measured = _Measured(self._phases.values, self._neutral.values, samples, armed, self._basis)
+        _balance(
+            measured,
+            self._setting,
+            self._state,
+            _Decided(self._operate, self._restraint, multiple, self._held),
+        )
         return multiple
 
     def held(self, frame: Frame) -> Status:
@@ -95,60 +103,117 @@ class RestrictedEarthFault(Threshold):
         ]
 
 
+class _Measured(NamedTuple):
+    """One block, in amperes."""
+
+    phases: Phasors
+    neutral: Phasors
+    samples: Floats
+    """Of Id, with the cycle before the block."""
+    armed: Mask
+    """Where the external-fault detector is; empty if there is none."""
+    basis: Floats
+
+
+class _Decided(NamedTuple):
+    operate: Floats
+    restraint: Floats
+    multiple: Floats
+    held: Status
+
+
+class _Currents(NamedTuple):
+    """The sizes at one sample, in per unit."""
+
+    differential: float
+    residual: float
+    neutral: float
+    highest_phase: float
+    opposed: bool
+    """The residual flows out where the neutral current flows in."""
+
+
 @kernel
+def _balance(measured: _Measured, settings: State, states: State, out: _Decided) -> None:
+    stage, state = settings[0], states[0]
+    per_cycle = len(measured.samples) - len(measured.phases)
+    for n in range(len(measured.phases)):
+        now = _currents(measured, n, stage["per_unit"])
+        bias = now.residual if stage["by_residual"] else (now.highest_phase + now.neutral) / 2
+        out.operate[n, 0], out.restraint[n, 0] = now.differential, bias
+        out.multiple[n, 0] = now.differential / _threshold(bias, stage)
+        passing = _passes_through(now, stage)
+        state["outside_for"] = _OUTSIDE_CYCLES * per_cycle if passing else state["outside_for"] - 1
+        if out.multiple[n, 0] <= stage["dropout"] or stage["by_residual"]:
+            state["internal_for"] = state["two_sided_for"] = 0
+            continue
+        is_wary = len(measured.armed) > 0 and (measured.armed[n] or state["outside_for"] > 0)
+        reason = 0
+        if _lacks_neutral(now, stage):
+            reason = _NO_NEUTRAL
+        elif stage["directional"] and _points_outwards(now):
+            reason = _DIRECTION
+        elif is_wary and _may_be_ct_error(measured, n, now, stage, state):
+            reason = _EXTERNAL
+        state["internal_for"] = 0 if reason else state["internal_for"] + 1
+        if reason:
+            out.held[n] = HELD | reason << REASON_SHIFT
+        elif state["internal_for"] <= (1 if is_wary else _DIRECTION_CYCLES) * per_cycle:
+            out.multiple[n, 0] = stage["dropout"]
+
+
+@inlined
 def _square(phasor: complex) -> float:
     return phasor.real**2 + phasor.imag**2
 
 
-@kernel
-def _balance(
-    phases: Phasors,
-    neutrals: Phasors,
-    samples: Floats,
-    armed: Mask,
-    basis: Floats,
-    settings: State,
-    states: State,
-    operate: Floats,
-    restraint: Floats,
-    multiple: Floats,
-    held: Status,
-) -> None:
-    stage, state = settings[0], states[0]
-    per_cycle, per_unit, pickup = len(samples) - len(phases), stage["per_unit"], stage["pickup"]
-    for n in range(len(phases)):
-        residual, neutral = phases[n, 0] + phases[n, 1] + phases[n, 2], neutrals[n, 0]
-        highest = (
-            math.sqrt(max(_square(phases[n, 0]), _square(phases[n, 1]), _square(phases[n, 2]))) * per_unit
-        )
-        neutral_size = math.sqrt(_square(neutral)) * per_unit
-        operate[n, 0] = differential = math.sqrt(_square(residual + neutral)) * per_unit
-        bias = (
-            math.sqrt(_square(residual)) * per_unit if stage["by_residual"] else (highest + neutral_size) / 2
-        )
-        steeper = (stage["slope2"] - stage["slope"]) * max(bias - stage["knee"], 0.0)
-        restraint[n, 0] = bias
-        multiple[n, 0] = differential / (max(pickup, stage["offset"] + stage["slope"] * bias) + steeper)
-        # Earth current that builds up slowly, as in sympathetic inrush, makes no jump to arm the detector.
-        passing_through = neutral_size > _LEAST_NEUTRAL * pickup and differential < 0.2 * neutral_size
-        state["outside_for"] = _OUTSIDE_CYCLES * per_cycle if passing_through else state["outside_for"] - 1
-        if multiple[n, 0] <= stage["dropout"] or stage["by_residual"]:
-            state["internal_for"] = state["two_sided_for"] = 0
-            continue
-        reason, wait = 0, per_cycle // 4  # a phasor's direction means little while the window fills
-        has_direction = math.sqrt(_square(residual)) * per_unit > _LEAST_RESIDUAL * max(highest, neutral_size)
-        if neutral_size < max(_LEAST_NEUTRAL * pickup, _NEUTRAL_SHARE * differential):
-            reason = _NO_NEUTRAL
-        elif stage["directional"] and has_direction and (residual * neutral.conjugate()).real < 0:
-            reason = _DIRECTION
-        elif len(armed) and (armed[n] or state["outside_for"] > 0):
-            misshapen = distortion(samples, n + per_cycle, basis, differential / per_unit)
-            heavy = misshapen < 1 and differential > _HEAVY_FAULT
-            state["two_sided_for"] = max(state["two_sided_for"] + (1 if heavy else -1), 0)
-            wait = per_cycle
-            reason = _EXTERNAL if misshapen > _CLEAN and state["two_sided_for"] < 2 * per_cycle else 0
-        state["internal_for"] = 0 if reason else state["internal_for"] + 1
-        if reason:
-            held[n] = HELD | reason << REASON_SHIFT
-        elif state["internal_for"] <= wait:
-            multiple[n, 0] = stage["dropout"]
+@inlined
+def _currents(measured: _Measured, n: int, per_unit: float) -> _Currents:
+    a, b, c, neutral = (
+        measured.phases[n, 0],
+        measured.phases[n, 1],
+        measured.phases[n, 2],
+        measured.neutral[n, 0],
+    )
+    residual = a + b + c
+    return _Currents(
+        math.sqrt(_square(residual + neutral)) * per_unit,
+        math.sqrt(_square(residual)) * per_unit,
+        math.sqrt(_square(neutral)) * per_unit,
+        math.sqrt(max(_square(a), _square(b), _square(c))) * per_unit,
+        (residual * neutral.conjugate()).real < 0,
+    )
+
+
+@inlined
+def _threshold(bias: float, stage: Fields) -> float:
+    steeper = (stage["slope2"] - stage["slope"]) * max(bias - stage["knee"], 0.0)
+    return float(max(stage["pickup"], stage["offset"] + stage["slope"] * bias) + steeper)
+
+
+@inlined
+def _passes_through(now: _Currents, stage: Fields) -> bool:
+    """Earth current that builds up slowly, as in sympathetic inrush, makes no jump to arm the detector."""
+    return bool(now.neutral > _LEAST_NEUTRAL * stage["pickup"] and now.differential < _BALANCED * now.neutral)
+
+
+@inlined
+def _lacks_neutral(now: _Currents, stage: Fields) -> bool:
+    return bool(now.neutral < max(_LEAST_NEUTRAL * stage["pickup"], _NEUTRAL_SHARE * now.differential))
+
+
+@inlined
+def _points_outwards(now: _Currents) -> bool:
+    return now.opposed and now.residual > _LEAST_RESIDUAL * max(now.highest_phase, now.neutral)
+
+
+@inlined
+def _may_be_ct_error(measured: _Measured, n: int, now: _Currents, stage: Fields, state: Fields) -> bool:
+    """After an external fault, Id must be a clean sine, or else heavy and two-sided for long."""
+    per_cycle = len(measured.samples) - len(measured.phases)
+    misshapen = distortion(
+        measured.samples, n + per_cycle, measured.basis, now.differential / stage["per_unit"]
+    )
+    heavy = misshapen < ONE_SIDED and now.differential > _HEAVY_FAULT
+    state["two_sided_for"] = max(state["two_sided_for"] + (1 if heavy else -1), 0)
+    return bool(misshapen > _CLEAN and state["two_sided_for"] < _HEAVY_CYCLES * per_cycle)
