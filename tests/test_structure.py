@@ -1,5 +1,7 @@
+import configparser
 import gc
 import os
+import re
 import subprocess
 import sys
 import weakref
@@ -29,6 +31,22 @@ def test_no_file_is_in_an_import_circle():
     imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
     order = list(TopologicalSorter(imports).static_order())
     assert order.index("relaysim.replays.findings") < order.index("relaysim.report.timeline")
+
+
+def test_the_diagram_shows_the_layers_that_are_enforced():
+    contracts = configparser.ConfigParser()
+    contracts.read(ROOT / ".importlinter")
+    enforced = {
+        contract["containers"]: [line.split(" | ") for line in contract["layers"].strip().splitlines()]
+        for contract in contracts.values()
+        if "containers" in contract
+    }
+    diagram = (ROOT / "docs" / "architecture.md").read_text("utf-8").split("```")[1]
+    drawn = {
+        package: [re.split(" {3,}", line.strip())[0].split() for line in lines.splitlines()]
+        for package, lines in re.findall(r"^(\w+)\n((?: .*\n)+)", diagram, re.MULTILINE)
+    }
+    assert drawn == enforced
 
 
 def test_no_folder_has_more_than_ten_modules():
