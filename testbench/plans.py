@@ -20,6 +20,12 @@ from testbench.kinds.base import Bench, Test
 from testbench.results import TestResult, Verdict
 
 MOST_TESTS = 10_000
+PLAN_KEYS = {
+    "settings": "The settings file under test, relative to the plan. Required, unless `--settings` names one.",
+    "transformer": "The real name plate, with the keys of [transformer]. Injections follow it in place of the settings'.",
+    "test": "The tests, each under [[test]].",
+}
+"""The top level of a plan, with the meanings for the reference."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +56,7 @@ class Plan:
     def load(cls, path: Path, settings: Settings | None = None) -> "Plan":
         document, source = toml.load(path)
         problems: list[Problem] = []
-        found = toml.sections(document, ("settings", "transformer", "test"), problems)
+        found = toml.sections(document, PLAN_KEYS, problems)
         tables, transformer = found.get("test"), None
         if not isinstance(tables, list) or not 0 < len(tables) <= MOST_TESTS:
             problems.append(Problem((), f"a plan needs 1 to {MOST_TESTS:,} tests, each under [[test]]"))

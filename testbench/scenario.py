@@ -41,19 +41,28 @@ class Parallel(Table):
     """[high_impedance]: these CTs are in parallel, and `input` carries their resistor's current."""
 
     cts: Annotated[tuple[str, ...], Field(min_length=2)]
+    """The inputs whose CTs are in parallel, such as ["IA", "IB", "IC", "IN"]. Each needs a plate in [cts]."""
     input: str
+    """The input that carries the resistor's current in the record."""
     resistor: Ohms
+    """The stabilising resistor."""
 
 
 class Scenario(Table):
     description: str = ""
+    """A note for the reader. It has no effect on the record."""
     settings: str | None = None
-    """A settings file to take the ratings from."""
+    """A settings file, relative to the scenario, to take the ratings from."""
     template: str | None = None
+    """A kind of `relaysim init` to take the ratings from, if there is no `settings`."""
     duration: Annotated[float, Quantity(Kind.TIME, "40 ms", "1 h")] = default("500 ms")
+    """The length of the record. With `states`, their own durations count instead."""
     sample_rate: Annotated[float, Quantity(Kind.FREQUENCY, "480 Hz", "1000 kHz")] | None = None
+    """The sample rate of the record. Left out, 80 samples in each cycle."""
     cts: dict[str, CtPlate] = Field(default_factory=dict)
+    """The CTs that can saturate, each under the name of a set (ct2) or of one input (IA2). The others are ideal."""
     high_impedance: Parallel | None = None
+    """Puts some CTs in parallel across a stabilising resistor."""
 
 
 def built_in_names() -> list[str]:

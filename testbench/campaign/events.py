@@ -40,9 +40,15 @@ class Site(Table):
     """A campaign's --plant file. Whatever it does not fix is drawn at random."""
 
     plant: TransformerPlant = Field(default_factory=lambda: TransformerPlant.model_validate({}))
+    """The keys of [plant] to fix. The others are drawn at random for each event, except `impedance`."""
     cts: dict[str, CtPlate] = Field(default_factory=dict)
+    """The real CTs, each under the name of a set (ct2) or of one input (IA2). Each event draws 40 to 100 % of a
+    CT's whole secondary loop, and its own remanence.
+    """
     tap_range: Annotated[float, share("0 %", "20 %")] = default("10 %")
+    """The tap is drawn within this much either side of nominal."""
     ct_remanence: Annotated[float, share("0 %", "85 %")] = default("60 %")
+    """Each CT's remanence is drawn within this share of its saturation flux, of either sign."""
     ct_sizing: Annotated[Number, Field(ge=0.2, le=100)] = 2.0
     """For a CT with no plate: its saturation voltage over the voltage of the largest symmetrical through fault."""
 

@@ -68,9 +68,13 @@ class Test(Table):
     __test__ = False
 
     name: str = ""
+    """The test's name in reports, and for `-k`. Left out, its number, or the folder of a case."""
     kind: str
+    """The kind of test. It decides which other keys the test has."""
     tags: Names = ()
+    """Words by which `--tag` selects the test."""
     group: Literal["A", "B"] | None = None
+    """The setting group to test. Left out, the one that the settings choose. A replay does not take it."""
     origin: str = ""
     """Where the expected values come from."""
 
@@ -80,8 +84,9 @@ class Test(Table):
 
 class StageTest(Test):
     stage: str
+    """The name of the stage under test."""
     base: StateTable = Field(default_factory=dict)
-    """Applied throughout, unless the test sets the same key."""
+    """A state that is applied before and throughout the test, except for the keys that the test itself sets."""
 
     def over_base(self, table: Mapping[str, Any]) -> StateTable:
         replaced = {fold(key) for key in (*table, "duration")}

@@ -60,6 +60,7 @@ class TwoWindingTest(StageTest):
     """Current enters by winding 1 and leaves by `winding`."""
 
     winding: Annotated[int, Field(ge=2, le=3)] = 2
+    """The winding by which the through current leaves. It enters by winding 1."""
 
     def flow(self, ratings: Ratings, entering: list[complex], leaving: list[complex]) -> Phasors:
         return on_winding(ratings, 1, entering) | on_winding(
@@ -71,6 +72,7 @@ class Stability(TwoWindingTest):
     """Three-phase and phase-to-phase through faults, which must not pick the stage up."""
 
     currents: Annotated[tuple[PerUnit, ...], Field(min_length=1, max_length=20)] = default(["1 pu", "8 pu"])
+    """The through currents. Each is applied for 1.5 s as a three-phase, and as a phase-to-phase fault."""
 
     def run(self, bench: Bench) -> Iterator[Measurement]:
         stage, ratings, rest = bench.stage(self.stage), bench.ratings, bench.state(self.base, SETTLING)
@@ -89,14 +91,18 @@ class Stability(TwoWindingTest):
 
 class BiasPoint(Table):
     through: PerUnit
+    """The current that passes through the zone, in per unit."""
     pickup: str
+    """The differential current at which the stage should pick up, such as "0.35 pu"."""
 
 
 class Characteristic(TwoWindingTest):
     """At each through current, the differential current at which the stage picks up."""
 
     points: Annotated[list[BiasPoint], Field(min_length=1, max_length=200)]
+    """The points to measure. At each, winding 1 carries the through current and a rising differential current."""
     tolerance: str = "1 %"
+    """How far each pickup may be off: in % of the expected value, or in pu. The search spans ±20 %."""
 
     def injection(self, ratings: Ratings, through: float, differential: float) -> Phasors:
         return self.flow(ratings, balanced(ratings, through + differential), balanced(ratings, through))
@@ -114,8 +120,12 @@ class Characteristic(TwoWindingTest):
 class RestrictedEarth(Characteristic):
     """Neutral current against a bias: balanced load, or with `bias = "residual"` an external earth fault."""
 
+    points: Annotated[list[BiasPoint], Field(min_length=1, max_length=200)]
+    """The points to measure. At each, the differential current rises in the neutral input."""
     winding: Winding = 1
+    """The winding whose phase and neutral inputs are injected."""
     bias: Literal["load", "residual"] = "load"
+    """Whether the through current is balanced load, or an external earth fault on phase A (residual)."""
 
     def injection(self, ratings: Ratings, through: float, differential: float) -> Phasors:
         base, end = rated_current(ratings, self.winding), suffix(self.winding)
@@ -126,15 +136,20 @@ class RestrictedEarth(Characteristic):
 
 class TripPoint(Table):
     differential: PerUnit
+    """The three-phase current injected into winding 1, in per unit."""
     time: str
+    """The expected time from the start of the fault, such as "20 ms" or "at most 40 ms"."""
 
 
 class DifferentialTime(StageTest):
     """The trip time for a fault that is fed from winding 1 alone."""
 
     points: Annotated[list[TripPoint], Field(min_length=1, max_length=200)]
+    """The faults to time."""
     output: Literal["trip", "alarm"] = "trip"
+    """The output that stops the clock."""
     tolerance: str = "10 ms"
+    """How far each time may be off."""
 
     def run(self, bench: Bench) -> Iterator[Measurement]:
         stage, rest = bench.stage(self.stage), bench.state(self.base, SETTLING)
@@ -150,9 +165,13 @@ class HarmonicThreshold(StageTest):
     """The harmonic's share of `differential` falls until the stage picks up."""
 
     order: Literal[2, 5]
+    """The harmonic to inject."""
     differential: PerUnit
+    """The fundamental current injected into winding 1, in per unit. It must be above the stage's pickup."""
     threshold: str
+    """The share of harmonic at which the stage should be released, such as "15 %"."""
     tolerance: str = "2 %"
+    """How far the threshold may be off, in % of the expected value. The search spans ±20 %."""
 
     def run(self, bench: Bench) -> Iterator[Measurement]:
         stage, ratings = bench.stage(self.stage), bench.ratings

@@ -19,13 +19,21 @@ class Expectation(Table):
     """For each output: a time, "at most" or "at least" a time, true (at any time) or false (never)."""
 
     trip: bool | str | None = None
+    """When the stage first trips."""
     pickup: bool | str | None = None
+    """When it first picks up."""
     dropout: bool | str | None = None
+    """When its pickup first ends."""
     alarm: bool | str | None = None
+    """When it first gives an alarm."""
     blocked: bool | str | None = None
+    """When it is first held back from picking up."""
     close: bool | str | None = None
+    """When a recloser first orders closing."""
     inhibit_closing: bool | str | None = None
+    """When it first inhibits closing."""
     tolerance: str = TIME_TOLERANCE
+    """How far each of these times may be off. Of two joined by "or", the larger counts."""
 
     @model_validator(mode="before")
     @classmethod
@@ -58,6 +66,7 @@ class Expectation(Table):
 
 class EventTest(Test):
     expect: dict[str, Expectation] = Field(default_factory=dict)
+    """For each stage by name, what it must do: an expectation, or words such as "trip" or "no trip". At least one."""
 
     @model_validator(mode="after")
     def _expects_something(self) -> Self:
@@ -79,6 +88,7 @@ class Shot(EventTest):
     """Times count from the start of the last state."""
 
     states: Annotated[list[StateTable], Field(min_length=1, max_length=1000)]
+    """The states to inject, one after the other, each with its `duration`."""
 
     def run(self, bench: Bench) -> Iterator[Measurement]:
         expectations, states = self.expectations(bench), [bench.state(table) for table in self.states]
@@ -91,10 +101,15 @@ class Replay(EventTest):
     """Times count from the record's first sample."""
 
     record: str
+    """The .cfg or .cff file, relative to the plan."""
     channels: dict[str, str] = Field(default_factory=dict)
+    """The channel that feeds an input, such as { IA = "IL1" }. It overrides the settings' [channels]."""
     values: Literal["primary", "secondary"] | None = None
+    """Overrides the record's own flag for primary or secondary values."""
     encoding: str | None = None
+    """The code page of the .cfg file, such as cp1251. Left out, it is guessed."""
     extend: str | None = None
+    """Holds the fault's steady cycle for this long, such as "5 s", so that slow stages can time out."""
 
     def options(self) -> dict[str, Any]:
         return {"channels": self.channels, "values": self.values, "extend": self.extend}

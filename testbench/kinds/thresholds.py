@@ -20,14 +20,23 @@ class Ramp(StageTest):
     """`vary` goes from `start` to `end`, and back if the dropout or the ratio is expected."""
 
     vary: str
+    """What is ramped: a set such as I or V, one input such as IA, or frequency."""
     start: str
+    """The value at which the ramp starts. The stage must not be picked up there."""
     end: str
+    """The value at which the ramp ends, beyond pickup."""
     duration: RampTime = default("3 s")
+    """How long the ramp takes, each way."""
     pickup: str | None = None
+    """The value at which the stage should pick up. Give at least one of this, `dropout` and `ratio`."""
     dropout: str | None = None
+    """The value at which it should drop out on the way back."""
     ratio: str | None = None
+    """The expected dropout divided by pickup, such as "93.5 %"."""
     tolerance: str = "0.5 %"
+    """How far `pickup` and `dropout` may be off: in % of the expected value, or in their own unit."""
     ratio_tolerance: str = "0.5 %"
+    """How far `ratio` may be off, in % of the expected ratio."""
 
     @model_validator(mode="after")
     def _expects_something(self) -> Self:
@@ -62,7 +71,9 @@ class Overreach(StageTest):
     """How much less current picks the stage up when it is fully offset. `near` is about the pickup."""
 
     vary: str = "IA"
+    """The current to inject: one input, or a set such as I."""
     near: str
+    """About the stage's pickup. The search runs from 45 % to 115 % of it."""
     x_over_r: Annotated[
         tuple[Annotated[Number, Field(gt=0, le=1000)], ...], Field(min_length=1, max_length=20)
     ] = (
@@ -70,8 +81,11 @@ class Overreach(StageTest):
         20.0,
         120.0,
     )
+    """The X/R ratios to try, which set how slowly the offset decays."""
     overreach: str
+    """The expected symmetrical pickup over the fully offset one, less 1; usually a bound, such as "at most 5 %"."""
     tolerance: str = "10 %"
+    """How far the overreach may be off, in % of the expected value. A bound has no tolerance."""
 
     def run(self, bench: Bench) -> Iterator[Measurement]:
         stage, (key, kind, bases) = bench.stage(self.stage), bench.quantity_of(self.vary)

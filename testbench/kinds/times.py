@@ -23,17 +23,24 @@ from testbench.sources.states import fundamental_size
 
 class Point(Table):
     at: str
+    """The value to which `vary` steps, such as "1200 A"."""
     time: str
+    """The expected time, such as "428 ms" or "at most 40 ms"."""
 
 
 class Curve(StageTest):
     """For each point, `vary` steps to `at`, and the time to `output` is measured."""
 
     vary: str = "I"
+    """What is stepped: a set such as I or V, one input such as IA, or frequency."""
     points: Annotated[list[Point], Field(min_length=1, max_length=200)]
+    """The values to inject, each with its expected time."""
     output: Literal["trip", "alarm", "pickup"] = "trip"
+    """The output that stops the clock."""
     timed_from: Literal["inception", "pickup"] = "inception"
+    """Whether the clock starts at the step (inception), or when the stage picks up."""
     tolerance: str = TIME_TOLERANCE
+    """How far each time may be off. Of two joined by "or", the larger counts."""
 
     def before(self, bench: Bench) -> list[State]:
         return [bench.state(self.base, SETTLING)]
@@ -53,7 +60,9 @@ class Thermal(Curve):
     """The cold curve, or with `preload` (a state that heats the relay first) the hot curve."""
 
     preload: StateTable | None = None
+    """A state, with its `duration`, that heats the relay before each point. Left out, there is none."""
     tolerance: str = "0.5 % or 50 ms"
+    """How far each time may be off. Of two joined by "or", the larger counts."""
 
     def before(self, bench: Bench) -> list[State]:
         return super().before(bench) + ([bench.state(self.preload)] if self.preload else [])
@@ -63,9 +72,13 @@ class Reset(StageTest):
     """The time from the end of `fault` until `output` goes off."""
 
     fault: StateTable
+    """The state that turns `output` on. It lasts 200 ms unless it has a `duration`."""
     output: Output = "pickup"
+    """The output whose going off stops the clock."""
     time: str
+    """The expected time from the end of the fault, such as "at most 40 ms"."""
     tolerance: str = "10 ms"
+    """How far the time may be off."""
 
     def run(self, bench: Bench) -> Iterator[Measurement]:
         stage, limit = bench.stage(self.stage), bench.time_limit(self.time, self.tolerance)
@@ -80,8 +93,11 @@ class Overshoot(StageTest):
     """The operate time, less the shortest `fault` that still trips. The fault's duration must allow a trip."""
 
     fault: StateTable
+    """The state that trips the stage. It must do so within its `duration`, which is 10 s if left out."""
     time: str
+    """The expected overshoot time, such as "at most 30 ms"."""
     tolerance: str = "10 ms"
+    """How far the time may be off."""
 
     def run(self, bench: Bench) -> Iterator[Measurement]:
         stage, limit = bench.stage(self.stage), bench.time_limit(self.time, self.tolerance)

@@ -59,12 +59,17 @@ class CtPlate(Table):
     """A CT as on its plate ("15 VA 5P20", "C400"), with what is connected to it."""
 
     plate: str
+    """The CT's class, such as "15 VA 5P20" or "C400"."""
     resistance: Ohms
-    """Of its winding."""
+    """The resistance of its secondary winding."""
     burden: Ohms
+    """The resistance of the leads and the relay that are connected to it."""
     burden_reactance: Ohms = default("0 ohm")
+    """The reactance of the leads and the relay."""
     remanence: Annotated[float, Quantity(Kind.FRACTION, "-85 %", "85 %")] = default("0 %")
+    """The flux in its core at the start, as a share of the saturation flux."""
     exponent: Annotated[Number, Field(ge=5, le=50)] = 22.0
+    """How sharply it saturates: the exciting current goes with the flux to this power."""
 
     @model_validator(mode="after")
     def _physical(self) -> Self:

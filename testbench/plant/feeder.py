@@ -24,25 +24,37 @@ class FeederFault(Table):
     """[feeder]"""
 
     voltage: Annotated[float, Quantity(Kind.VOLTAGE, "100 V", "1200 kV")] = default("1 Un")
+    """The phase-to-phase voltage of the source."""
     source: tuple[Ohms, Ohms] = default(["0.05 ohm", "0.6 ohm"])
-    """Resistance and reactance."""
+    """The resistance and the reactance of the source, for each phase."""
     line: tuple[Ohms, Ohms] = default(["0.6 ohm", "1.2 ohm"])
-    """From the relay to the fault."""
+    """The resistance and the reactance of the line from the relay to its end, where the fault and the load are."""
     zero_sequence_factor: Annotated[float, Quantity(Kind.FRACTION, "100 %", "1000 %")] = default("300 %")
     """Z0 / Z1 of the line."""
     load: Amperes = default("0.5 In")
+    """The load current at the source's voltage, with a power factor of 0.9."""
     earthing: Literal["solid", "resistance", "isolated", "petersen"] = "solid"
+    """How the source's neutral is earthed."""
     earthing_resistance: Ohms | None = None
+    """The neutral resistor. For resistance earthing only, which requires it."""
     network_charging: Amperes = default("40 A")
     """The earth-fault current that the capacitance of the other feeders gives, if not solidly earthed."""
     feeder_charging: Amperes = default("5 A")
+    """The earth-fault current that this feeder's own capacitance gives, if not solidly earthed."""
     tuning: Annotated[float, Quantity(Kind.FRACTION, "50 %", "150 %")] = default("105 %")
+    """The Petersen coil's current as a share of the two charging currents together."""
     fault: FaultPhases | Literal["none"] = "ABC"
+    """The faulted phases; G is earth."""
     place: Literal["feeder", "bus"] = "feeder"
+    """Whether the fault is at the end of the line, or on the bus behind the relay's CTs."""
     resistance: Ohms = default("0 ohm")
+    """The fault's resistance: between the two phases, or in each phase of a three-phase or earth fault."""
     start: Annotated[float, Quantity(Kind.TIME, "20 ms", "600 s")] = default("100 ms")
+    """When the fault begins."""
     angle: Angle = default("0 deg")
+    """How far the source's phase A is past its rising zero when the fault begins."""
     cleared_after: Moment | None = None
+    """How long the fault lasts. Left out, to the end of the record."""
 
     @model_validator(mode="after")
     def _physical(self) -> Self:

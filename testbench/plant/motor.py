@@ -23,13 +23,23 @@ class MotorEvent(Table):
     """[motor]"""
 
     event: Literal["start", "locked at start", "locked rotor", "lost phase", "internal fault"] = "start"
+    """What happens. A start and a rotor locked at start begin at rest; the others begin at rated load.
+    The lost phase is A, and the internal fault is between A and B.
+    """
     current: Current = default("1 Ib")
+    """The motor's rated current."""
     start_current: Annotated[float, Quantity(Kind.FRACTION, "200 %", "1200 %")] = default("600 %")
+    """The current with the rotor at rest, as a share of `current`."""
     start_time: Annotated[float, Quantity(Kind.TIME, "100 ms", "120 s")] = default("4 s")
+    """How long a start takes to reach rated speed."""
     fault_current: Current = default("3 Ib")
+    """The current in an internal fault."""
     x_over_r: XOverR = 8.0
+    """The X/R with which the offset of the current decays, and that of an internal fault."""
     start: Annotated[float, Quantity(Kind.TIME, "20 ms", "600 s")] = default("100 ms")
+    """When the event begins."""
     angle: Angle = default("0 deg")
+    """How far the supply's phase A is past its rising zero when the event begins."""
 
     def simulate(self, ratings: Ratings, step: float, count: int) -> dict[str, Floats]:
         frequency, time = ratings.relay.frequency, np.arange(count) * step

@@ -35,18 +35,25 @@ class TransformerPlant(Table):
     """[plant]: what the name plate in [transformer] does not say."""
 
     impedance: Annotated[float, share("2 %", "30 %")] = default("10 %")
+    """The short-circuit impedance between any two windings, on the transformer's rating."""
     x_over_r: XOverR = 25.0
+    """The X/R of that impedance."""
     source_impedance: Annotated[float, share("0.2 %", "100 %")] = default("3 %")
+    """The impedance of the source on winding 1, on the transformer's rating."""
     source_x_over_r: XOverR = 15.0
+    """The X/R of each source."""
     second_source_impedance: Annotated[float, share("0.2 %", "1000 %")] | None = None
-    """Of an infeed on winding 2."""
+    """The impedance of an infeed on winding 2. Left out, and in an energisation, there is none."""
     load: Annotated[float, share("0 %", "200 %")] = default("80 %")
+    """The load as a share of the rating, divided evenly among the other windings. An energisation has none."""
     tap: Annotated[float, share("-20 %", "20 %")] = default("0 %")
+    """How far the turns of winding 1, and with them the source's voltage, are from nominal."""
     knee: Annotated[float, share("105 %", "150 %")] = default("120 %")
+    """The flux at which the core saturates, as a share of rated flux."""
     saturated_reactance: Annotated[float, share("1 %", "100 %")] = default("15 %")
-    """Of the core alone. The air-core reactance is this plus the winding's leakage."""
+    """The reactance of the saturated core alone. The air-core reactance is this plus the winding's leakage."""
     earthing_resistance: Ohms = default("0 ohm")
-    """In the neutral of each earthed winding but the first."""
+    """The resistor in the neutral of each earthed winding but the first."""
 
 
 class Event(Table):
@@ -61,25 +68,36 @@ class Event(Table):
         "turn fault",
         "winding earth fault",
     ]
+    """What happens. An external fault is outside the CTs, and a terminal fault inside them. In sympathetic
+    inrush, a second transformer is energised from the same bus.
+    """
     start: Annotated[float, Quantity(Kind.TIME, "20 ms", "600 s")] = default("100 ms")
+    """When the event begins."""
     winding: Winding = 2
+    """The winding that a fault is on, or in."""
     phases: FaultPhases = "ABC"
-    """A winding fault is in the coil of the first phase named."""
+    """The faulted phases; G is earth. A fault inside a winding is in the coil of the first phase named."""
     fraction: Annotated[float, share("0.1 %", "99 %")] = default("10 %")
-    """Of the coil: shorted, or between the neutral and the earth fault."""
+    """The share of the coil that a turn fault shorts, or that lies between the neutral and a winding earth fault."""
     resistance: Ohms = default("0 ohm")
+    """The fault's resistance, in ohms on the faulted winding's side."""
     cleared_after: Moment | None = None
+    """How long a fault lasts. Left out, to the end of the record."""
     remanence: Annotated[
         tuple[Annotated[float, share("-90 %", "90 %")], ...], Field(min_length=3, max_length=3)
     ] = default(["0 %"] * 3)
+    """The flux left in each limb of the transformer being energised, as a share of rated flux. Their mean is removed."""
     voltage: Annotated[float, share("100 %", "160 %")] = default("135 %")
+    """The level to which the source's voltage rises in an over-excitation."""
 
 
 class TransformerCase(Table):
     plant: TransformerPlant = Field(default_factory=lambda: TransformerPlant.model_validate({}))
+    """The transformer and its surroundings, beyond the name plate."""
     event: Annotated[tuple[Event, ...], Field(max_length=8)] = ()
+    """What happens to the transformer, each under [[event]]. Only one may be a fault inside a winding."""
     angle: Angle = default("0 deg")
-    """Of the source's phase A past its rising zero, when the first event starts."""
+    """For a transformer: how far the source's phase A is past its rising zero when the first event begins."""
 
     @model_validator(mode="after")
     def _one_winding_fault(self) -> Self:

@@ -23,30 +23,45 @@ _Several = Field(max_length=100)
 
 class Source(Table):
     bus: str
+    """The name of the bus that the source feeds."""
     voltage: RatedVoltage
+    """Its phase-to-phase voltage."""
     fault_level: Annotated[float, Quantity(Kind.POWER, "100 kVA", "100000 MVA")]
+    """The three-phase short-circuit power at that bus."""
     x_over_r: XOverR = 15.0
+    """The X/R of the source's impedance."""
 
 
 class Link(Table):
     """Anything that joins two buses. `start` is the one nearer to the source."""
 
     name: str
+    """Its name, which no other transformer, cable or breaker may have."""
     start: str
+    """The bus at the end nearer to the source."""
     end: str
+    """The bus that it feeds. Naming a bus here creates it."""
 
 
 class TransformerLink(Link):
     """The currents of `inrush` and `withstand` are referred to the `end` side."""
 
     power: Power
+    """The rated power."""
     voltages: tuple[RatedVoltage, RatedVoltage]
+    """The rated phase-to-phase voltages at `start` and at `end`."""
     impedance: Annotated[float, share("1 %", "30 %")]
+    """The short-circuit impedance, on `power`."""
     x_over_r: XOverR = 15.0
+    """The X/R of that impedance."""
     vector_group: str
+    """As on the name plate, such as Dyn11, with the winding at `start` first."""
     earthing_resistance: Ohms = default("0 ohm")
+    """The resistor in the neutral on the `end` side."""
     inrush: Point | None = None
+    """A current, referred to the `end` side, and a time for which the relay upstream must not trip on it."""
     withstand: Point | None = None
+    """A current, referred to the `end` side, and a time within which the relay upstream must trip on it."""
 
     @field_validator("vector_group")
     @classmethod
@@ -57,7 +72,9 @@ class TransformerLink(Link):
 
 class Cable(Link):
     impedance: tuple[Ohms, Ohms]
+    """The resistance and the reactance of its whole length, for each phase."""
     zero_sequence_factor: Annotated[float, share("100 %", "1000 %")] = default("300 %")
+    """Z0 / Z1 of the cable."""
 
 
 class BreakerLink(Link):
@@ -66,39 +83,62 @@ class BreakerLink(Link):
 
 class Load(Table):
     bus: str
+    """The bus that it is connected to."""
     current: Current
+    """The current that it draws in normal running, with a power factor of 0.9."""
 
 
 class Motor(Load):
     """It feeds a fault through `reactance`, in per unit on `base`."""
 
     name: str
+    """The motor's name in the findings."""
     reactance: Annotated[Number, Field(gt=0)] | None = None
+    """The impedance, in per unit on `base`, through which it feeds a fault for 100 ms. Left out, it feeds none."""
     base: Power = default("100 MVA")
+    """The power that `reactance` refers to."""
     start: Point | None = None
+    """The starting current and time, which must trip no relay. Left out, no start is tried."""
     damage: Annotated[tuple[Point, ...], _Several] = ()
+    """Pairs of a current and a time within which the nearest relay must trip on it."""
 
 
 class RelayAt(Table):
     breaker: str
+    """The breaker that the relay measures at and trips."""
     settings: str
+    """Its settings file, relative to the scheme."""
     ct: CtPlate | None = None
+    """Its phase CT, to flag saturation below a pickup. The faults themselves are run with ideal CTs."""
 
 
 class Description(Table):
     name: str = ""
+    """The scheme's name in the report. Left out, that of the file."""
     source: Source
+    """The one source of the network."""
     transformer: Annotated[tuple[TransformerLink, ...], _Several] = ()
+    """The transformers, each under [[transformer]]."""
     cable: Annotated[tuple[Cable, ...], _Several] = ()
+    """The cables and lines, each under [[cable]]."""
     breaker: Annotated[tuple[BreakerLink, ...], _Several]
+    """The breakers, each under [[breaker]]."""
     load: Annotated[tuple[Load, ...], _Several] = ()
+    """The static loads, each under [[load]]."""
     motor: Annotated[tuple[Motor, ...], _Several] = ()
+    """The motors, each under [[motor]]."""
     relay: Annotated[tuple[RelayAt, ...], Field(min_length=1, max_length=100)]
+    """The relays, each under [[relay]]; at most one for each breaker."""
     faults: Annotated[tuple[Literal["ABC", "BC", "AG"], ...], Field(min_length=1)] = ("ABC", "AG")
+    """The kinds of fault to apply at every bus that a relay protects; G is earth."""
     margin: Moment = default("300 ms")
+    """The least time between the nearest relay's trip and its backup's. A smaller one is flagged."""
     longest: Moment = default("30 s")
+    """How long to wait for a fault to be cleared."""
     logic_selectivity: bool = True
+    """Whether the blocking signal of a 68 stage reaches the next relay upstream."""
     blocking_input: BinaryInput = "I13"
+    """The binary input on which that relay receives it."""
 
 
 @dataclass(frozen=True)

@@ -22,13 +22,20 @@ from testbench.plant.network import phase_turn
 
 LONGEST_STATE = "48 h"
 _BLOCK = 8192
-_OTHER_KEYS = ("duration", "frequency", "to", "x_over_r", "noise")
+STATE_KEYS = {
+    "duration": f"How long the state lasts, from 1 ms to {LONGEST_STATE}. A shot and a scenario require it.",
+    "frequency": "The frequency of every signal, from 10 Hz to 100 Hz. Left out, the relay's nominal one.",
+    "to": "A table of the currents, voltages and frequency to which the state ramps over its duration.",
+    "x_over_r": "Adds the offset that keeps the currents continuous with the state before, decaying by this X/R.",
+    "noise": "The RMS of white noise on every input, as a share of its CT's or VT's rating.",
+}
+"""The keys of a state that are not inputs, with their meanings for the reference."""
 _TERM = re.compile(r"(.+?)(?:\s+(?:h(\d{1,2})|(dc)))?\s*(?:[@∠](.+))?", re.IGNORECASE)
 
 
 def parse_state(table: object, ratings: Ratings, duration: str | None = None) -> State:
     """`duration` is used if the table gives none."""
-    given = _respelt(table, ratings, _OTHER_KEYS + BINARY_INPUTS + TEMPERATURE_INPUTS)
+    given = _respelt(table, ratings, (*STATE_KEYS, *BINARY_INPUTS, *TEMPERATURE_INPUTS))
     end = _respelt(given.get("to", {}), ratings, ("frequency",))
     if not given.setdefault("duration", duration):
         raise BadValueError('a state needs a duration, such as "200 ms"', "duration")
