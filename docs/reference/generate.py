@@ -1,83 +1,170 @@
 """Writes the reference pages from the code: python docs/reference/generate.py"""
 
+import re
 from pathlib import Path
-from typing import Literal, get_args, get_origin
 
 from firmware_models.elements import FUNCTIONS
-from firmware_models.settings.fields import Quantity
-from firmware_models.settings.ratings import General, Inputs, Machine, Transformer
 from firmware_models.stage import StageSettings
 from relaysim.sepam.point_list import OURS, points
 from relaysim.sepam.profiles import PROFILES, SEPAM_40
-from relaysim.settings.sections import BreakerSettings, ModbusSettings
+from relaysim.settings.keys import GROUP_B, SECTION_MEANINGS, SECTION_TABLES, grouped, keys_of, stage_keys
 from testbench import scenario
 from testbench.campaign.events import Site
-from testbench.kinds import KINDS
+from testbench.kinds import KINDS, differential, shots, times
 from testbench.kinds.base import Test
+from testbench.plans import PLAN_KEYS
 from testbench.plant import transformer
 from testbench.scheme import description
+from testbench.sources.states import STATE_KEYS
 
 _NOTE = "Made from the code by `python docs/reference/generate.py`."
-
-
-def _allowed(annotations):
-    for annotation in annotations:
-        if isinstance(annotation, Quantity) and annotation.low:
-            yield f"{annotation.low} to {annotation.high}"
-        elif get_origin(annotation) is Literal:
-            yield from map(str, get_args(annotation))
-        else:
-            yield from _allowed(get_args(annotation))
-
-
-def _keys(model, skip=()):
-    for key, field in model.model_fields.items():
-        if key not in skip:
-            usual = None if field.is_required() or field.default_factory else field.default
-            text = f"**`{key}`**" if field.is_required() else f"`{key}`"
-            if usual not in (None, "", ()) and (key, usual) != ("slope", 0.0):  # 87T's depends on its style
-                text += f" = {str(usual).lower() if isinstance(usual, bool) else usual}"
-            allowed = ", ".join(dict.fromkeys(_allowed([*field.metadata, field.annotation])))
-            yield text + (f" ({allowed})" if allowed else "")
+_HOW_TO_READ = (
+    "Defaults and choices are written as you would type them. A key that is not required may be left out."
+)
+_INPUTS_OF_A_STATE = {
+    "`I`, `I2`, `I3`, `V`": 'A balanced set, such as "900 A @ -80 deg". `V` is a phase-to-phase value.',
+    "`IA`, `VB`, `IN`, ...": 'One input, such as "900 A + 90 A h2 + 5 A dc". An input that is not named is zero.',
+    "`I11` to `I26`": "A binary input, true or false. It stays so until another state changes it.",
+    "`T1` to `T8`": 'A temperature, such as "90 degC". It stays so until another state changes it.',
+}
+_POINTS = {
+    times.Curve: times.Point,
+    differential.Characteristic: differential.BiasPoint,
+    differential.DifferentialTime: differential.TripPoint,
+}
 
 
 def _table(headings, rows):
     return "\n".join("| " + " | ".join(row) + " |" for row in (headings, ["---"] * len(headings), *rows))
 
 
-def _section(title, models, skip=()):
-    return f"## {title}\n\n" + _table(
-        ("", "Keys"), ((name, "; ".join(_keys(model, skip))) for name, model in models.items())
-    )
+def _rows(*tables):
+    return [key.row() for table in tables for key in keys_of(table)]
+
+
+def _key_table(rows):
+    cells = ((f"`{key}`", *others) for key, *others in rows)
+    return _table(("Key", "Meaning", "Default", "Range or choices"), cells)
+
+
+def _meaning_table(meanings, inputs=()):
+    return _table(("Key", "Meaning"), [*inputs, *((f"`{key}`", text) for key, text in meanings.items())])
+
+
+def _link(heading, text, taken):
+    """GitHub numbers the anchors of headings that differ only in punctuation: [motor] and [[motor]]."""
+    anchor = re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-")
+    repeat = f"-{taken.count(anchor)}" if anchor in taken else ""
+    taken.append(anchor)
+    return f"[{text or heading}](#{anchor}{repeat})"
+
+
+def _page(title, introduction, chapters):
+    """`chapters` has, under each heading, the opening text and the sections as (heading, short name, text)."""
+    contents, body, anchors = [], [], []
+    for chapter, (opening, sections) in chapters.items():
+        first = _link(chapter, None, anchors)
+        links = " · ".join(_link(heading, short, anchors) for heading, short, _ in sections)
+        contents.append(f"- {first}" + (f": {links}" if links else ""))
+        body += [f"## {chapter}", opening, *(f"### {heading}\n\n{text}" for heading, _, text in sections)]
+    parts = [f"# {title}", introduction, f"{_HOW_TO_READ} {_NOTE}", "\n".join(contents), *body]
+    return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def _section(heading, table, opening=""):
+    return f"`{heading}`", None, f"{opening}\n\n{_key_table(_rows(table))}".lstrip()
+
+
+def _function_section(functions, keys, common):
+    titles = grouped((FUNCTIONS[function].functions[function], function) for function in functions)
+    heading = "; ".join(f"{', '.join(numbers)} {title}" for title, numbers in titles.items())
+    rows = [key.row() for key in keys if key.row() not in common]
+    # What must be typed comes first, and what only qualifies a common key comes last.
+    rows.sort(key=lambda row: (row[0] in StageSettings.model_fields, row[2] != "required"))
+    return heading, ", ".join(functions), _key_table(rows)
 
 
 def keys_page():
-    sections = {"relay": General, "inputs": Inputs, "transformer": Transformer, "machine": Machine}
-    sections |= {"breaker": BreakerSettings, "modbus": ModbusSettings}
-    plant = {"top level": scenario.Scenario, "feeder": scenario.FeederFault, "motor": scenario.MotorEvent}
-    plant |= {"plant": transformer.TransformerPlant, "event": transformer.Event, "cts.NAME": scenario.CtPlate}
-    plant |= {"high_impedance": scenario.Parallel, "a campaign's --plant file": Site}
-    network = {"top level": description.Description, "source": description.Source, "cable": description.Cable}
-    network |= {
-        "transformer": description.TransformerLink,
-        "breaker": description.BreakerLink,
-        "load": description.Load,
-    }
-    network |= {"motor": description.Motor, "relay": description.RelayAt}
-    parts = [
-        f"# All keys\n\nRequired keys are bold; defaults follow `=`, and ranges are in brackets. {_NOTE}",
-        _section("Sections of a settings file", sections),
-        _section(
-            "Stages",
-            {", ".join(family.functions): family for family in FUNCTIONS.values()},
-            StageSettings.model_fields,
-        ),
-        _section("Tests", {"every kind": Test}),
-        _section("Each kind of test", KINDS, Test.model_fields),
-        _section("Scenarios", plant),
-        _section("Schemes", network),
+    common = _rows(StageSettings)
+    sections = [
+        _section(f"[{name}]", table, SECTION_MEANINGS[name]) for name, table in SECTION_TABLES.items()
     ]
-    return "\n\n".join(parts) + "\n"
+    functions = [_function_section(functions, keys, common) for functions, keys in stage_keys().items()]
+    every_stage = _key_table([*common, ("group_b", GROUP_B, "", "a table")])
+    return _page(
+        "Keys of a settings file",
+        "[Settings and functions](../settings.md) explains the units. A quantity may be typed in any unit of its "
+        "kind, whichever one its range is given in. Plans, scenarios and schemes are in "
+        "[Keys of the test bench](bench-keys.md). `relaysim schema` gives an editor the same explanations.",
+        {
+            "Sections": ("", sections),
+            "Every stage": (f"{SECTION_MEANINGS['stages']} All have these keys.\n\n{every_stage}", []),
+            "Functions": ("A key of every stage is repeated only where the function changes it.", functions),
+        },
+    )
+
+
+def _kind_section(kind, test):
+    rows = [row for row in _rows(test) if row not in _rows(Test)]
+    parts = [test.__doc__, _key_table(rows)]
+    for owner, point in _POINTS.items():
+        if issubclass(test, owner):
+            parts += ["Each of `points` is a table:", _key_table(_rows(point))]
+    return f"`{kind}`", None, "\n\n".join(parts)
+
+
+def bench_keys_page():
+    expectation = f"{shots.Expectation.__doc__}\n\n{_key_table(_rows(shots.Expectation))}"
+    plans = [
+        _section("[[test]]", Test, "Every kind of test has these keys."),
+        ("States", None, _meaning_table(STATE_KEYS, _INPUTS_OF_A_STATE.items())),
+        ("Expectations", None, expectation),
+    ]
+    scenarios = (
+        "A scenario has exactly one of: `states`, a list of [states](#states); `[feeder]`; `[motor]`; or `[plant]` "
+        "and `[[event]]` for a transformer. It may have its own `[relay]`, `[inputs]`, `[transformer]` and "
+        "`[machine]`, each of which replaces that whole section of `settings` or `template`.\n\n"
+    )
+    plant = [
+        _section(
+            "[feeder]", scenario.FeederFault, "A fault on a feeder, with the relay at the source's bus."
+        ),
+        _section(
+            "[motor]",
+            scenario.MotorEvent,
+            "An induction motor; `ct` is at its line end and `ct2` at its neutral end.",
+        ),
+        _section("[plant]", transformer.TransformerPlant),
+        _section("[[event]]", transformer.Event),
+        _section("[cts.NAME]", scenario.CtPlate, "A scheme's relay has the same keys under `ct`."),
+        _section("[high_impedance]", scenario.Parallel),
+    ]
+    network = {
+        "[source]": description.Source,
+        "[[transformer]]": description.TransformerLink,
+        "[[cable]]": description.Cable,
+        "[[breaker]]": description.BreakerLink,
+        "[[load]]": description.Load,
+        "[[motor]]": description.Motor,
+        "[[relay]]": description.RelayAt,
+    }
+    return _page(
+        "Keys of the test bench",
+        "[Test bench](../test-bench.md) has examples. The relay's own keys are in [Keys of a settings file](keys.md).",
+        {
+            "Plans": (_meaning_table(PLAN_KEYS), plans),
+            "Kinds of test": ("", [_kind_section(kind, test) for kind, test in KINDS.items()]),
+            "Scenarios": (
+                scenarios + _key_table(_rows(scenario.Scenario, transformer.TransformerCase)),
+                plant,
+            ),
+            "Campaigns": (f"{Site.__doc__}\n\n{_key_table(_rows(Site))}", []),
+            "Schemes": (
+                _key_table(_rows(description.Description)),
+                [_section(heading, table) for heading, table in network.items()],
+            ),
+        },
+    )
 
 
 def registers_page():
@@ -102,7 +189,7 @@ def registers_page():
     return "\n\n".join(parts) + "\n"
 
 
-PAGES = {"keys.md": keys_page, "registers.md": registers_page}
+PAGES = {"keys.md": keys_page, "bench-keys.md": bench_keys_page, "registers.md": registers_page}
 
 if __name__ == "__main__":
     for name, page in PAGES.items():
