@@ -23,6 +23,7 @@ for command in (
     replay_commands.demo,
     settings_commands.init,
     settings_commands.check,
+    settings_commands.schema,
     info_command.info,
     replay_commands.replay,
     compare_command.compare,

@@ -1,9 +1,9 @@
-"""relaysim init, relaysim check"""
+"""relaysim init, relaysim check, relaysim schema"""
 
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from relaysim.console import options, terminal
 from relaysim.errors import RelaysimError
@@ -55,3 +55,27 @@ def check(settings_file: options.SettingsFile, changes: options.Set = None) -> N
         rows += [(terminal.cell("  group B"), *row) for row in in_b]
     terminal.print_table(("Stage", "Setting", "Primary", "Secondary"), rows)
     terminal.say("\nThe settings are valid.", "green")
+
+
+def schema(
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="FILE.json", help="Write it here instead of printing it."),
+    ] = None,
+) -> None:
+    """Print a JSON Schema of settings, with which a TOML editor completes and explains keys."""
+    import json
+
+    from relaysim.files.output import write_text
+    from relaysim.settings.schema import settings_schema
+
+    # "schema -o feeder.toml" is an easy slip, and would destroy the settings.
+    if output and output.suffix.lower() == ".toml":
+        raise RelaysimError(f"{output}: the schema is JSON; give a name such as relaysim.schema.json")
+    text = json.dumps(settings_schema(), indent=2)
+    if output is None:
+        print(text, flush=True)
+        return
+    write_text(output, text + "\n")
+    link = output.resolve().as_uri() if output.is_absolute() else f"./{output.as_posix()}"
+    terminal.say(f"Wrote {output}. Begin a settings file in this folder with the line: #:schema {link}")
