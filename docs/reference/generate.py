@@ -93,7 +93,7 @@ def keys_page():
     every_stage = _key_table([*common, ("group_b", GROUP_B, "", "a table")])
     return _page(
         "Keys of a settings file",
-        "[Settings and functions](../settings.md) explains the units. A quantity may be typed in any unit of its "
+        "[The settings file](../settings.md) explains the units. A quantity may be typed in any unit of its "
         "kind, whichever one its range is given in. Plans, scenarios and schemes are in "
         "[Keys of the test bench](bench-keys.md). `relaysim schema` gives an editor the same explanations.",
         {
