@@ -118,10 +118,12 @@ class Connection(NamedTuple):
     shape: str
     earthed: bool
     clock: int
+    auto: bool = False
+    """True on both windings of an auto-transformer, which share their turns and their star point."""
 
 
 def parse_vector_group(text: str) -> tuple[Connection, ...]:
-    """ "YNd11", "Dyn1", "YNyn0d1", "YNa0d11". An auto-transformer counts as two earthed stars."""
+    """ "YNd11", "Dyn1", "YNyn0d1", "YNa0d11". An auto-transformer counts as two stars, marked `auto`."""
     plain = re.sub(r"[\s,/-]", "", text).upper()
     match = re.fullmatch(r"([YDZ])(N?)((?:[YDZA]N?\d{1,2}){1,2})", plain)
     if match is None:
@@ -131,7 +133,8 @@ def parse_vector_group(text: str) -> tuple[Connection, ...]:
         if shape == "A" and (match[1] != "Y" or int(clock) != 0):
             raise BadValueError(f'"{text}" is impossible: an auto-transformer is Ya0 or YNa0')
         earthed = bool(match[2] if shape == "A" else neutral)
-        windings.append(Connection(shape.replace("A", "Y"), earthed, int(clock)))
+        windings.append(Connection(shape.replace("A", "Y"), earthed, int(clock), shape == "A"))
+    windings[0] = windings[0]._replace(auto=any(winding.auto for winding in windings))
     for winding in windings:
         odd = (winding.shape == "Y") != (match[1] == "Y")
         if winding.shape == "D" and winding.earthed:
