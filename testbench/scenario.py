@@ -177,11 +177,16 @@ def _record(general: Scenario, found: Mapping[str, Any], ratings: Ratings, sourc
 
 def plate_models(plates: Mapping[str, CtPlate], ratings: Ratings) -> dict[str, Any]:
     """The CT model of each input. A plate's key is a set's (ct2) or one input's (IA2)."""
-    currents = {name: ratio for name, ratio in ratings.inputs.analog().items() if name.startswith("I")}
+    ratios = ratings.inputs.analog()
+    return {name: plate.model(ratios[name]) for name, plate in plates_by_input(plates, ratings).items()}
+
+
+def plates_by_input(plates: Mapping[str, CtPlate], ratings: Ratings) -> dict[str, CtPlate]:
+    currents = [name for name in ratings.inputs.analog() if name.startswith("I")]
     known = [*dict.fromkeys(map(instruments.ct_key, currents)), *currents]
     by_key = {choose(key, known, "CT"): plate for key, plate in plates.items()}
     chosen = {name: by_key.get(name) or by_key.get(instruments.ct_key(name)) for name in currents}
-    return {name: plate.model(currents[name]) for name, plate in chosen.items() if plate}
+    return {name: plate for name, plate in chosen.items() if plate}
 
 
 def _with_slow_inputs(record: Record, states: list[State]) -> Record:

@@ -9,7 +9,7 @@ from relaysim.sepam.point_list import OURS, points
 from relaysim.sepam.profiles import PROFILES, SEPAM_40
 from relaysim.settings.keys import GROUP_B, SECTION_MEANINGS, SECTION_TABLES, grouped, keys_of, stage_keys
 from testbench import scenario
-from testbench.campaign.events import Site
+from testbench.campaign.site import Site
 from testbench.kinds import KINDS, differential, shots, times
 from testbench.kinds.base import Test
 from testbench.plans import PLAN_KEYS

@@ -45,15 +45,9 @@ def campaign(
 ) -> None:
     """Count false and missed trips of 87T and 64REF over seeded random events."""
     from relaysim.files.output import protect_inputs
-    from testbench.campaign.judging import (
-        HEADINGS,
-        Campaign,
-        judged_stages,
-        load_site,
-        table_rows,
-        tally,
-        textbook,
-    )
+    from testbench.campaign.judging import Campaign, judged_stages, textbook
+    from testbench.campaign.site import load_site
+    from testbench.campaign.tally import HEADINGS, KIND_HEADINGS, table_rows, tally
 
     settings = options.load_settings(settings_file, changes)
     protect_inputs([report], [settings_file, plant])
@@ -78,6 +72,9 @@ def campaign(
     else:
         terminal.say(title + "\n", "bold")
         terminal.print_table(HEADINGS, table_rows(tallies))
+        for stage in judged_stages(settings):
+            terminal.say(f"\n{stage}, as set\n", "bold")
+            terminal.print_table(KIND_HEADINGS, tallies["as set", stage].kind_rows())
         if wrong:
             terminal.say(
                 "\n" + "\n".join(wrong[:_MOST_WRONG_SHOWN]) + f"\nEvery wrong case is saved in {save}.", "red"

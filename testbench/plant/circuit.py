@@ -6,7 +6,7 @@ Time steps use the second-order backward difference, which does not ring after a
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +30,7 @@ class Core(NamedTuple):
 
 @dataclass
 class Branch:
-    """Current is positive from `start` to `end`. Impedances are complex, at the circuit's frequency."""
+    """Current is positive from `start` to `end`. Impedances are complex, at the nominal frequency."""
 
     start: str
     end: str
@@ -46,45 +46,68 @@ class Branch:
 
 
 class Circuit:
-    def __init__(self, frequency: float) -> None:
+    def __init__(self, frequency: float, running_at: float | None = None) -> None:
+        """Reactances are given at the nominal `frequency`, and the sources turn at `running_at`."""
         self.omega = math.tau * frequency
+        self.running_at = running_at or frequency
         self.branches: list[Branch] = []
         self.cores: list[Core] = []
         self.remanence: dict[int, tuple[float, float]] = {}
-        """For a core that is switched on: when, and the flux that it holds."""
+        """For a core that is switched on: when the last pole closes, and the flux that it holds with no current."""
 
     def add(self, branch: Branch) -> int:
         self.branches.append(branch)
         return len(self.branches) - 1
 
+    def settled(self) -> "Circuit":
+        """The circuit as it is left when every switch has moved, with no remanence."""
+        circuit = Circuit(self.omega / math.tau, self.running_at)
+        circuit.cores = self.cores
+        circuit.branches = [
+            replace(branch, closes=-math.inf if branch.opens == math.inf else math.inf, opens=math.inf)
+            for branch in self.branches
+        ]
+        return circuit
+
+    def phasors(self, emf_scale: float, probes: Sequence[int]) -> tuple[np.ndarray, float]:
+        """RMS branch currents in the steady state at time 0 with linear cores, and the highest flux over its knee."""
+        static, dynamic, emf = self._equations([branch.closes <= 0 for branch in self.branches], self._rows())
+        steady = np.linalg.solve(static + dynamic * 1j * math.tau * self.running_at, emf * emf_scale)
+        fluxes = zip(steady[len(steady) - len(self.cores) :], self.cores, strict=True)
+        return steady[list(probes)] / math.sqrt(2), max(abs(flux) / core.knee for flux, core in fluxes)
+
     def solve(self, step: float, emf_scale: Floats, probes: Sequence[int | str]) -> Floats:
         """From the steady state at time 0: [step, probe] of branch currents (by index) and node voltages."""
-        nodes = sorted({name for branch in self.branches for name in (branch.start, branch.end)} - {EARTH})
-        first_core = len(self.branches) + len(nodes)
-        row = {name: len(self.branches) + n for n, name in enumerate(nodes)}
+        row = self._rows()
+        first_core = len(self.branches) + len(row)
         wanted = np.array([probe if isinstance(probe, int) else row[probe] for probe in probes])
         closed = [branch.closes <= 0 for branch in self.branches]
-        turn = np.exp(1j * self.omega * step * np.arange(-2, len(emf_scale)))
+        turn = np.exp(1j * math.tau * self.running_at * step * np.arange(-2, len(emf_scale)))
 
         static, dynamic, emf = self._equations(closed, row)
         derivative = (3 - 4 * turn[1] + turn[0]) / (2 * step)
         steady = np.linalg.solve(static + dynamic * derivative, emf * emf_scale[0])
         history = np.ascontiguousarray([(steady * turn[1]).real, (steady * turn[0]).real])
         drive = np.column_stack((turn[2:].real, turn[2:].imag)) * emf_scale[:, None]
-        cores = np.array([(core.knee, core.saturated) for core in self.cores]).reshape(-1, 2)
+        cores = np.array([(core.knee, core.saturated, 0.0) for core in self.cores]).reshape(-1, 3)
+        for core, (_, flux) in self.remanence.items():
+            # Held apart from the unknowns, which would lose it through the losses, a load or a cable.
+            cores[core, 2] = flux
         output, work = np.empty((len(drive), len(wanted))), np.zeros((len(cores) + 3, len(steady)))
 
-        moments = {
-            math.ceil(t / step) for b in self.branches for t in (b.closes, b.opens) if 0 < t < math.inf
-        }
+        # The zero from which a branch's current starts is not one at which it can open.
+        opens = [max(branch.opens, branch.closes + 2 * step) for branch in self.branches]
+        switchings = [*opens, *(branch.closes for branch in self.branches)]
+        moments = {math.ceil(t / step) for t in switchings if 0 < t < math.inf}
         at = 0
         while at < len(drive):
             for core, (moment, flux) in self.remanence.items():
                 if math.ceil(moment / step) == at:
-                    history[:, first_core + core] = flux
+                    history[:, first_core + core] += flux
+                    cores[core, 2] = 0.0
             for n, branch in enumerate(self.branches):
                 closed[n] |= branch.closes > 0 and math.ceil(branch.closes / step) == at
-            opening = [n for n, branch in enumerate(self.branches) if closed[n] and branch.opens / step <= at]
+            opening = [n for n, moment in enumerate(opens) if closed[n] and moment / step <= at]
             static, dynamic, emf = self._equations(closed, row)
             inverse = np.linalg.inv(static + dynamic * 1.5 / step)
             states = np.flatnonzero(dynamic.any(axis=0))
@@ -107,6 +130,10 @@ class Circuit:
             if zero >= 0:
                 closed[zero] = False
         return output
+
+    def _rows(self) -> dict[str, int]:
+        nodes = sorted({name for branch in self.branches for name in (branch.start, branch.end)} - {EARTH})
+        return {name: len(self.branches) + n for n, name in enumerate(nodes)}
 
     def _equations(self, closed: list[bool], row: dict[str, int]) -> tuple[Floats, Floats, np.ndarray]:
         first_core = len(self.branches) + len(row)
@@ -171,7 +198,10 @@ def _integrate(
 
 @kernel
 def _saturate(response: Floats, cores: Floats, work: Floats) -> None:
-    """Add the effect of the cores that are past their knee: guess which, solve, and guess again until it holds."""
+    """Add the effect of the cores that are past their knee: guess which, solve, and guess again until it holds.
+
+    A row of `cores` is the knee, the saturated inductance, and the remanence that is still held apart.
+    """
     count = len(cores)
     now, signs, currents = work[count + 2], work[count + 1], work[count]
     flux_row = len(now) - count
@@ -180,7 +210,7 @@ def _saturate(response: Floats, cores: Floats, work: Floats) -> None:
     for _ in range(12):
         changed = False
         for k in range(count):
-            flux = now[flux_row + k]
+            flux = now[flux_row + k] + cores[k, 2]
             for other in range(count):
                 flux += response[other, flux_row + k] * currents[other]
             sign = math.copysign(1.0, flux) if abs(flux) > cores[k, 0] else 0.0
@@ -192,7 +222,7 @@ def _saturate(response: Floats, cores: Floats, work: Floats) -> None:
             for other in range(count):
                 work[k, other] = -response[other, flux_row + k] * abs(signs[k])
             work[k, k] += cores[k, 1]
-            currents[k] = (now[flux_row + k] - signs[k] * cores[k, 0]) * abs(signs[k])
+            currents[k] = (now[flux_row + k] + cores[k, 2] - signs[k] * cores[k, 0]) * abs(signs[k])
         for pivot in range(count):
             for k in range(count):
                 if k != pivot:

@@ -33,6 +33,8 @@ class CurrentTransformer:
     remanence: float = 0.0
     """As a share of the saturation flux."""
     exponent: float = 22.0
+    ratio_error: float = 0.0
+    """The share by which it reads high."""
 
     def curve(self, frequency: float) -> tuple[float, float, float]:
         """λs, the exciting current at λs, and S."""
@@ -52,7 +54,7 @@ class CurrentTransformer:
         flux = min(max(self.remanence * saturation + steady_flux, -0.9 * saturation), 0.9 * saturation)
         secondary = np.empty_like(ideal)
         _excite(ideal, step, self.burden.real, inductance, saturation, current, exponent, flux, secondary)
-        return secondary * self.turns
+        return secondary * (self.turns * (1 + self.ratio_error))
 
 
 class CtPlate(Table):

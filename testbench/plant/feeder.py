@@ -54,7 +54,7 @@ class FeederFault(Table):
     angle: Angle = default("0 deg")
     """How far the source's phase A is past its rising zero when the fault begins."""
     cleared_after: Moment | None = None
-    """How long the fault lasts. Left out, to the end of the record."""
+    """How long the fault lasts; each phase then clears at its next current zero. Left out, it is never cleared."""
 
     @model_validator(mode="after")
     def _physical(self) -> Self:
@@ -84,7 +84,7 @@ class FeederFault(Table):
             at, earth_path = (
                 ("end", line * (self.zero_sequence_factor - 1) / 3) if self.place == "feeder" else ("bus", 0j)
             )
-            end_time = self.start + self.cleared_after if self.cleared_after else math.inf
+            end_time = network.fault_end(self.start, self.cleared_after)
             network.add_fault(circuit, at, self.fault, self.resistance, self.start, end_time, earth_path)
         ia, ib, ic, va, vb, vc = circuit.solve(step, np.ones(count), [*cts, *buses]).T
         return {"IA": ia, "IB": ib, "IC": ic, "IN": ia + ib + ic, "VA": va, "VB": vb, "VC": vc}
@@ -95,10 +95,7 @@ class FeederFault(Table):
         if self.earthing == "solid":
             return
         for bus, charging in (("bus", self.network_charging), ("head", self.feeder_charging)):
-            for node in network.phase_nodes(bus) if charging else ():
-                # The series resistance damps the ringing of the cable against the source.
-                circuit.add(Branch(node, f"{node} cable", 0.02 * 3 * volts / charging))
-                circuit.add(Branch(f"{node} cable", EARTH, susceptance=charging / 3 / volts))
+            network.add_cable(circuit, bus, volts, charging)
         if self.earthing == "petersen":
             coil = volts / (self.tuning * (self.network_charging + self.feeder_charging))
             circuit.add(Branch(EARTH, "star", network.impedance(coil, 1 / _DAMPING)))

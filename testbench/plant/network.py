@@ -41,16 +41,30 @@ def add_load(circuit: Circuit, bus: str, ohms: float) -> None:
         circuit.add(Branch(node, f"{bus} load", cmath.rect(ohms, math.acos(0.9))))
 
 
+def add_cable(circuit: Circuit, bus: str, volts: float, charging: float) -> None:
+    """Capacitance to earth that gives an earth-fault current of `charging` at a phase voltage of `volts`."""
+    for node in phase_nodes(bus) if charging else ():
+        # The series resistance damps the ringing of the cable against the source.
+        circuit.add(Branch(node, f"{node} cable", 0.02 * 3 * volts / charging))
+        circuit.add(Branch(f"{node} cable", EARTH, susceptance=charging / 3 / volts))
+
+
+def fault_end(start: float, cleared_after: float | None) -> float:
+    return math.inf if cleared_after is None else start + cleared_after
+
+
 def add_fault(
     circuit: Circuit, bus: str, phases: str, path: complex, start: float, end: float, earth_path: complex = 0j
-) -> None:
-    """`path` is between two phases, or in each phase of a three-phase or earth fault."""
-    point = f"{bus} fault {start}"
-    for phase in phases.removesuffix("G"):
-        share = 0.5 if phases in ("AB", "BC", "CA") else 1.0
+) -> list[int]:
+    """`path` is between two phases, or in each phase of a three-phase or earth fault. Returns each phase's branch."""
+    point, share = f"{bus} fault {start}", 0.5 if phases in ("AB", "BC", "CA") else 1.0
+    branches = [
         circuit.add(Branch(f"{bus} {phase}", point, path * share, closes=start, opens=end))
+        for phase in phases.removesuffix("G")
+    ]
     if phases.endswith("G"):
         circuit.add(Branch(point, EARTH, earth_path))
+    return branches
 
 
 def source_angle(angle: float, start: float, frequency: float) -> complex:

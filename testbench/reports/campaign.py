@@ -10,7 +10,7 @@ import plotly.graph_objects as go
 from relaysim.report import drawing
 from relaysim.report.page import Block, Cell, settings_block, write_page
 from relaysim.settings import Settings
-from testbench.campaign.judging import HEADINGS, Tally, table_rows
+from testbench.campaign.tally import HEADINGS, KIND_HEADINGS, Tally, table_rows
 
 _MOST_POINTS, _MOST_WRONG = 5000, 200
 
@@ -32,6 +32,10 @@ def write_campaign_report(
                 )
             )
     blocks = [Block("", headings=HEADINGS, rows=table_rows(tallies)), Block("Operate time", figure=spread)]
+    blocks += [
+        Block(f"{stage}: by kind of event", headings=KIND_HEADINGS, rows=tally.kind_rows())
+        for stage, tally in own.items()
+    ]
     blocks += [
         Block(f"{stage}: each required trip", figure=_scatter(t.operate_times[:_MOST_POINTS]))
         for stage, t in own.items()

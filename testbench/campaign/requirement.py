@@ -1,0 +1,89 @@
+"""What a stage must do in a trial. It follows from the true currents and the set characteristic alone."""
+
+from typing import Literal, NamedTuple
+
+from firmware_models.elements.bases import transformer_of
+from firmware_models.elements.differential.transformer import TransformerDifferentialSettings
+from firmware_models.elements.restricted_earth_fault.settings import RestrictedEarthFaultSettings
+from firmware_models.settings.ratings import suffix
+from testbench import equations
+from testbench.campaign.trial import Trial
+from testbench.plant.transformer import Event
+from testbench.plant.transformer.unit import auto_pair
+
+MUST_TRIP_ABOVE = 1.3
+"""Times the characteristic, judged on the fault's true steady currents."""
+
+Differential = TransformerDifferentialSettings | RestrictedEarthFaultSettings
+
+
+class Requirement(NamedTuple):
+    verdict: Literal["trip", "no trip", "either"]
+    multiple: float | None
+    """The fault's size over the characteristic. None if there is no fault in the stage's zone."""
+
+
+def requirement(stage: Differential, trial: Trial) -> Requirement:
+    """Whatever it says, no stage may trip before the internal fault starts."""
+    fault = trial.internal_fault
+    if fault is None:
+        return Requirement("no trip", None)
+    if isinstance(stage, TransformerDifferentialSettings):
+        multiple = _differential_multiple(stage, trial)
+    elif not _leaves_the_zone(stage, trial, fault):
+        return Requirement("no trip", None)
+    else:
+        multiple = _three_end_multiple(stage, trial) if _is_three_end(stage) else _ref_multiple(stage, trial)
+    return Requirement("trip" if multiple > MUST_TRIP_ABOVE else "either", multiple)
+
+
+def _currents(trial: Trial, letters: str, winding: int, base: float) -> list[complex]:
+    return [trial.steady.get(f"I{letter}{suffix(winding)}", 0j) / base for letter in letters]
+
+
+def _differential_multiple(stage: TransformerDifferentialSettings, trial: Trial) -> float:
+    plate, windings = transformer_of(trial.ratings), []
+    for n, connection in enumerate(plate.windings, 1):
+        phases = _currents(trial, "ABC", n, plate.rated_current(n))
+        reversed_coils = -1 if connection.clock % 4 else 1
+        zero_sequence = reversed_coils * sum(phases) / 3 if n in stage.keep_zero_sequence else 0
+        windings.append([phase + zero_sequence for phase in equations.referred(phases, connection.clock)])
+    return max(
+        abs(sum(ends)) / equations.differential_threshold(stage, plate.rated_current(1), ends)
+        for ends in zip(*windings, strict=True)
+    )
+
+
+def _is_three_end(stage: RestrictedEarthFaultSettings) -> bool:
+    return str(stage.principle) == "three-end"
+
+
+def _zone(stage: RestrictedEarthFaultSettings, trial: Trial) -> list[int]:
+    pair = auto_pair(transformer_of(trial.ratings))
+    return pair if stage.winding in pair else [stage.winding]
+
+
+def _leaves_the_zone(stage: RestrictedEarthFaultSettings, trial: Trial, fault: Event) -> bool:
+    """Whether the fault takes current past the CTs. If not, Kirchhoff's law makes the true Id zero at all times."""
+    between_phases = fault.type == "terminal fault" and _is_three_end(stage)
+    return fault.winding in _zone(stage, trial) and (fault.to_earth or between_phases)
+
+
+def _ref_multiple(stage: RestrictedEarthFaultSettings, trial: Trial) -> float:
+    base, zone = transformer_of(trial.ratings).rated_current(stage.winding), _zone(stage, trial)
+    phases = [current for winding in zone for current in _currents(trial, "ABC", winding, base)]
+    (neutral,) = _currents(trial, "N", stage.winding, base)
+    multiple = abs(sum(phases) + neutral) / equations.ref_threshold(stage, base, phases, neutral)
+    if stage.principle == "residual" or len(zone) > 1:
+        return multiple
+    return min(multiple, abs(neutral) * base / (stage.pickup or 1))
+
+
+def _three_end_multiple(stage: RestrictedEarthFaultSettings, trial: Trial) -> float:
+    base = transformer_of(trial.ratings).rated_current(stage.winding)
+    ends = [_currents(trial, "ABC", winding, base) for winding in (1, 2, 3)]
+    # As one "highest phase", the two line ends make the bias half the sum of all three magnitudes.
+    return max(
+        abs(first + second + star) / equations.ref_threshold(stage, base, [abs(first) + abs(second)], star)
+        for first, second, star in zip(*ends, strict=True)
+    )
