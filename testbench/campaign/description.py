@@ -15,7 +15,7 @@ def describe(trial: Trial) -> str:
     plate = transformer_of(trial.ratings)
     parts = [", then ".join(_event(event, plate) for event in trial.case.event)]
     parts += ["the fault saturates the core"] * trial.fault_saturates_core
-    parts.append(", ".join(_features(trial.case.plant, trial.frequency)))
+    parts.append(", ".join(_features(trial.case.plant, trial.case.event[0], trial.frequency)))
     if saturated := _saturated_cts(trial):
         parts.append(f"saturated CTs: {' '.join(saturated)}")
     return f"{trial.kind} ({'; '.join(parts)})"
@@ -45,23 +45,32 @@ def _event(event: Event, plate: Transformer) -> str:
     return text if event.cleared_after is None else f"{text} for {1000 * event.cleared_after:.0f} ms"
 
 
-def _features(plant: TransformerPlant, frequency: float) -> list[str]:
-    def source(name: str, impedance: float, zero_sequence: float | None, resistor: float) -> str:
-        earthing = f"Z0/Z1 {zero_sequence:.2g}" if zero_sequence else "no earth"
-        return f"{name} {_percent(impedance)} with {earthing}" + f" and {resistor:.3g} ohm" * bool(resistor)
+def _source(winding: int, impedance: float, zero_sequence: float | None, resistor: float) -> str:
+    earthing = f"Z0/Z1 {zero_sequence:.2g}" if zero_sequence else "no earth"
+    return f"source {winding} of {_percent(impedance)} with {earthing}" + f" and {resistor:.3g} ohm" * bool(
+        resistor
+    )
 
+
+def _features(plant: TransformerPlant, first: Event, frequency: float) -> list[str]:
+    """Only what is connected in this event."""
+    switched = first.type == "energisation"
+    fed, connected = (first.from_winding,) if switched else (1, 2), first.loaded or not switched
     features = [
         f"{plant.core}" + " with a buried delta" * plant.buried_delta,
-        f"Z {_percent(plant.impedance)}, X/R {plant.x_over_r:.0f}, tap {100 * plant.tap:+.0f} %",
-        f"{frequency:.1f} Hz, voltage {_percent(plant.voltage)}, load {100 * plant.load:.0f} %",
-        source(
-            "source", plant.source_impedance, plant.source_zero_sequence, plant.source_earthing_resistance
-        ),
+        f"Z {_percent(plant.impedance)}, X/R {plant.x_over_r:.0f}, tap {round(100 * plant.tap):+} %",
+        f"{frequency:.1f} Hz, voltage {_percent(plant.voltage)}, load {100 * plant.load * connected:.0f} %",
     ]
-    if second := plant.second_source_impedance:
-        earthing = plant.second_source_zero_sequence, plant.second_source_earthing_resistance
-        features.append(source("second source", second, *earthing))
-    shares = {"earthing transformer": plant.earthing_transformer, "charging": plant.charging}
+    if 1 in fed:
+        features.append(
+            _source(1, plant.source_impedance, plant.source_zero_sequence, plant.source_earthing_resistance)
+        )
+    if 2 in fed and (second := plant.second_source_impedance):
+        features.append(
+            _source(2, second, plant.second_source_zero_sequence, plant.second_source_earthing_resistance)
+        )
+    charging = plant.charging if connected or 2 in fed else 0
+    shares = {"earthing transformer": plant.earthing_transformer, "charging": charging}
     ohms = {"neutral resistor": plant.earthing_resistance, "neutral reactor": plant.earthing_reactance}
     features += [f"{name} {_percent(value)}" for name, value in shares.items() if value]
     return features + [f"{name} {value:.3g} ohm" for name, value in ohms.items() if value]

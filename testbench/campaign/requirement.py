@@ -73,7 +73,7 @@ def _ref_multiple(stage: RestrictedEarthFaultSettings, trial: Trial) -> float:
     base, zone = transformer_of(trial.ratings).rated_current(stage.winding), _zone(stage, trial)
     phases = [current for winding in zone for current in _currents(trial, "ABC", winding, base)]
     (neutral,) = _currents(trial, "N", stage.winding, base)
-    multiple = abs(sum(phases) + neutral) / equations.ref_threshold(stage, base, phases, neutral)
+    multiple: float = abs(sum(phases) + neutral) / equations.ref_threshold(stage, base, phases, neutral)
     if stage.principle == "residual" or len(zone) > 1:
         return multiple
     return min(multiple, abs(neutral) * base / (stage.pickup or 1))
