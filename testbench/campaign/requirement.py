@@ -73,7 +73,7 @@ def _ref_multiple(stage: RestrictedEarthFaultSettings, trial: Trial) -> float:
     base, zone = transformer_of(trial.ratings).rated_current(stage.winding), _zone(stage, trial)
     phases = [current for winding in zone for current in _currents(trial, "ABC", winding, base)]
     (neutral,) = _currents(trial, "N", stage.winding, base)
-    multiple: float = abs(sum(phases) + neutral) / equations.ref_threshold(stage, base, phases, neutral)
+    multiple = abs(sum(phases) + neutral) / equations.ref_threshold(stage, base, phases, neutral)
     if stage.principle == "residual" or len(zone) > 1:
         return multiple
     return min(multiple, abs(neutral) * base / (stage.pickup or 1))
@@ -83,7 +83,8 @@ def _three_end_multiple(stage: RestrictedEarthFaultSettings, trial: Trial) -> fl
     base = transformer_of(trial.ratings).rated_current(stage.winding)
     ends = [_currents(trial, "ABC", winding, base) for winding in (1, 2, 3)]
     # As one "highest phase", the two line ends make the bias half the sum of all three magnitudes.
-    return max(
+    multiples: list[float] = [
         abs(first + second + star) / equations.ref_threshold(stage, base, [abs(first) + abs(second)], star)
         for first, second, star in zip(*ends, strict=True)
-    )
+    ]
+    return max(multiples)

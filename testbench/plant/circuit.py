@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from firmware_models.errors import BadValueError
 from firmware_models.kernels.arrays import Floats, Indices
 from firmware_models.kernels.compiler import kernel
 
@@ -129,6 +130,8 @@ class Circuit:
             )
             if zero >= 0:
                 closed[zero] = False
+        if not np.isfinite(output).all():  # a relay would take it for missing samples, and seem stable
+            raise BadValueError("the plant's circuit has no finite solution")
         return output
 
     def _rows(self) -> dict[str, int]:

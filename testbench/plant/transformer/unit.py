@@ -77,7 +77,7 @@ class Unit:
         self.fault_branches: list[int] = []
         self._rated_flux = math.sqrt(2) / circuit.omega
         self._leakage = network.impedance(plant.impedance / 2, plant.x_over_r)
-        self._limbs = self._add_limbs(1.0, plant.knee * self._rated_flux)
+        self._limbs = self._add_limbs(1.0)
         for winding, connection in enumerate(self.plate.windings, 1):
             if not connection.auto:
                 self._wind(winding)
@@ -91,8 +91,8 @@ class Unit:
             self.circuit.remanence[limb] = (max(switching.closings), (remanence - mean) * self._rated_flux)
 
     def add_earthing_transformer(self, winding: int, impedance: float) -> None:
-        """A zigzag on a core of its own, which does not saturate."""
-        limbs, star = self._add_limbs(_EARTHING_TRANSFORMER_SIZE, math.inf), f"{self.name}{winding} zigzag"
+        """A zigzag on a small core of its own, with no remanence."""
+        limbs, star = self._add_limbs(_EARTHING_TRANSFORMER_SIZE), f"{self.name}{winding} zigzag"
         leakage = network.impedance(impedance, _EARTHING_TRANSFORMER_X_OVER_R)
         for n, terminal in enumerate(self._terminals(winding)):
             turns = {limbs[n]: 1 / math.sqrt(3), limbs[(n + 1) % 3]: -1 / math.sqrt(3)}
@@ -102,8 +102,8 @@ class Unit:
     def _terminals(self, winding: int) -> list[str]:
         return network.phase_nodes(f"{self.name}{winding}")
 
-    def _add_limbs(self, size: float, knee: float) -> list[int]:
-        omega, first = self.circuit.omega, len(self.circuit.cores)
+    def _add_limbs(self, size: float) -> list[int]:
+        omega, first, knee = self.circuit.omega, len(self.circuit.cores), self.plant.knee * self._rated_flux
         magnetising, saturated = _MAGNETISING_REACTANCE / omega, self.plant.saturated_reactance / omega
         self.circuit.cores += [Core(magnetising / size, _LOSS_RESISTANCE / size, knee, saturated / size)] * 3
         return [first, first + 1, first + 2]
