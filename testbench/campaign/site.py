@@ -89,12 +89,13 @@ def _draw_unit(plate: Transformer, site: Site, random: Generator) -> dict[str, A
     needs_three_limbs = no_delta and not buried and not all(winding.earthed for winding in windings)
     # The series winding keeps at least half of its turns.
     most_tap = (1 - level(plate, pair[-1]) / level(plate, pair[0])) / 2 if pair else math.inf
+    impedance = float(np.clip(0.045 * megavoltamperes**0.22 * spread(random, 0.7, 1.6), 0.035, 0.22))
     return {
-        "impedance": float(np.clip(0.045 * megavoltamperes**0.22 * spread(random, 0.7, 1.6), 0.035, 0.22)),
+        "impedance": impedance,
         "x_over_r": float(np.clip(5 * megavoltamperes**0.45 * spread(random, 0.45, 2.3), 1.5, 100)),
         "tap": random.uniform(-1, 1) * min(site.tap_range, most_tap),
         "knee": random.uniform(1.15, 1.3),
-        "saturated_reactance": random.uniform(0.08, 0.3),
+        "saturated_reactance": spread(random, min(0.08, impedance), 0.3),
         "core": "three-limb" if random.random() < 0.6 or needs_three_limbs else "bank",
         "tank_reactance": spread(random, 0.5, 2),
         "buried_delta": buried,
