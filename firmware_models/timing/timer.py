@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmware_models.kernels.arrays import Floats, State, Status
+from firmware_models.kernels.arrays import Floats, Mask, State, Status
 from firmware_models.kernels.compiler import kernel
 from firmware_models.kernels.lanes import WIDTH, any_less, load, splat, where_less
 from firmware_models.status import HELD_SHIFT, OPERATE, REASON
@@ -24,6 +24,7 @@ _SETTING = np.dtype(
         ("points_per_multiple", "f8"),
         ("reset_hold", "f8"),
         ("reset_constant", "f8"),
+        ("bridge", "f8"),
     ]
 )
 _PHASE = np.dtype(
@@ -41,7 +42,10 @@ _NO_RATES = np.empty(0)
 NOTHING_HELD: Status = np.empty(0, np.uint16)
 LARGEST_MULTIPLE = 999.0
 """Reported for an under-stage that saw nothing at all."""
-_START_ALLOWANCE = 0.9995  # a published point at a curve's very start must operate despite rounding
+START_ALLOWANCE = 0.9995
+"""Of the multiple at which a Sepam curve starts: a published point at that very multiple must operate."""
+DIP = 0.004
+"""Seconds. When a large current steps down, its phasor swings below the new value for up to 3 ms."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,8 @@ class Timing:
     reset_hold: float = 0.0
     reset_constant: float = 0.0
     """tr for an inverse reset; 0 for none."""
+    bridge: float = 0.0
+    """A dropout shorter than this does not clear a timer that is still running."""
 
     def time(self, multiple: float) -> float:
         """The operate time at a steady `multiple` of the setting."""
@@ -70,12 +76,12 @@ class Timer:
 
     def __init__(self, setting: float, dropout: float, timing: Timing, under: bool = False) -> None:
         sign, curve = -1.0 if under else 1.0, timing.curve
-        self.pickup = setting * max(1.0, timing.start * _START_ALLOWANCE)
+        self.pickup = setting * max(1.0, timing.start * START_ALLOWANCE)
         self._under, self._delay = under, timing.delay
         self._rates = rate_table(curve) if curve else _NO_RATES
         density = (RATE_POINTS - 1) / (curve.flat_above - 1) if curve else 0.0
         levels = (setting, sign * self.pickup, sign * self.pickup * dropout)
-        times = (timing.delay * (1 - 1e-9), density, timing.reset_hold, timing.reset_constant)
+        times = (timing.delay * (1 - 1e-9), density, timing.reset_hold, timing.reset_constant, timing.bridge)
         self._setting = np.array([(sign, *levels, *times)], _SETTING)
         self._phases: State = np.zeros(3, _PHASE)
         self._phases["extreme"] = -math.inf
@@ -85,6 +91,10 @@ class Timer:
         status = np.zeros(len(level), np.uint16)
         _run(level, held, step, self._setting, self._rates, self._phases, status)
         return status
+
+    def is_past_dropout(self, level: Floats) -> Mask:
+        """Where a phase that had picked up would stay so."""
+        return np.asarray(self._setting["sign"][0] * level > self._setting["dropout"][0])
 
     def resume(self, earlier: "Timer") -> None:
         """Carry on from the timer that this one replaces, as far towards a trip as it was."""
@@ -182,7 +192,7 @@ def _compare_and_time(
             if stage["reset_constant"] > 0:
                 spring = 1.0 if beyond else max(1 - multiple**2, 0.0)
                 elapsed = max(elapsed - step[n] * spring / stage["reset_constant"], 0.0)
-            elif state["idle"] >= stage["reset_hold"]:
+            elif state["idle"] >= max(stage["reset_hold"], stage["bridge"] if elapsed < target else 0.0):
                 elapsed = 0.0
         state["beyond"], state["timing"], state["elapsed"], state["extreme"] = (
             beyond,

@@ -10,7 +10,7 @@ from firmware_models.settings.fields import Choices, Delay, Number, Quantity, ch
 from firmware_models.settings.units import Kind
 from firmware_models.stage import StageSettings
 from firmware_models.timing.curves import CURVES, Curve, rxidg, through_points
-from firmware_models.timing.timer import Timing
+from firmware_models.timing.timer import DIP, Timing
 
 DEFINITE, TABLE = "definite", "table"
 _OTHER_NAMES = {"DT": DEFINITE, "IEC-NI": "IEC-SI", "CO-8": "US-CO8", "US-I": "US-CO8", "US-ST": "US-STI"}
@@ -76,9 +76,9 @@ class InverseTimeSettings(StageSettings):
         curve = self._curve()
         hold = (self.reset_time or 0.0) if self.reset == "definite" else 0.0
         if curve is None:
-            return Timing(self.delay or 0.0, reset_hold=hold)
+            return Timing(self.delay or 0.0, reset_hold=hold, bridge=DIP)
         dial = self.delay / curve.time(10) if self.delay else self.tms or 1.0
         tr = (self.reset_time or curve.reset_constant or 0.0) if self.reset == "inverse" else 0.0
         if self.curve == "RXIDG":
-            return Timing(1.0, curve, hold, tr * dial)
-        return Timing(dial, curve, hold, tr)
+            return Timing(1.0, curve, hold, tr * dial, DIP)
+        return Timing(dial, curve, hold, tr, DIP)

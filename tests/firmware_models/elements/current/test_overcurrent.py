@@ -4,7 +4,7 @@ import math
 import pytest
 
 import relaysim
-from tests.waves import SHARED, balanced, inject, make_settings, needs_shared, outcome, times, wave
+from tests.waves import SHARED, balanced, inject, make_settings, needs_shared, outcome, polar, times, wave
 
 RELAY_SAMPLE = 1 / 1600
 
@@ -141,3 +141,12 @@ def test_second_harmonic_block(percent, trips):
     assert relay.tripped == trips
     if not trips:
         assert (events[0].reason, events[0].value) == ("2nd harmonic", pytest.approx(0.18, abs=1e-3))
+
+
+@pytest.mark.parametrize("degrees", range(0, 180, 15))
+def test_a_current_that_steps_down_but_stays_above_pickup_keeps_its_timer(degrees):
+    settings = make_settings(s={"function": "51", "pickup": "100 A", "delay": "300 ms"})
+    stage = outcome(
+        settings, (0.1, {}), (0.2, {"IA": polar(5000, degrees)}), (0.2, {"IA": polar(110, degrees)})
+    )
+    assert stage.trip_time == pytest.approx(stage.pickup_time + 0.3, abs=0.004)
