@@ -9,7 +9,7 @@ from firmware_models.measurement.sampler import Sampled, Sampler
 from firmware_models.measurement.signals import line_voltages
 from firmware_models.settings.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS, Ratings
 from firmware_models.stage import Element, Frame, StageSettings
-from firmware_models.trip_logic import Change, Event, Stage, running_order
+from firmware_models.trip_logic import Change, Event, Stage, runners
 
 Groups = Mapping[str, Mapping[str, StageSettings]]
 """The stages of setting groups A and B, by name."""
@@ -45,7 +45,6 @@ class Firmware:
     def load(self, groups: Groups) -> None:
         """Put settings in force as a whole. Stages that keep their name keep their timers and heat."""
         self._groups = groups
-        self._order = running_order(*groups.values())
         self._rank = {name: rank for rank, name in enumerate(groups["A"])}
         # Both groups order their traces now, so that a change of group finds them settled.
         built: dict[int, Element] = {}
@@ -69,7 +68,7 @@ class Firmware:
             stage.settings, stage.element = settings, element
             stages[name] = stage
         self.stages = stages
-        self._running = [stages[name] for name in self._order]
+        self._running = runners(stages)
 
     def set_input(self, name: str, value: float) -> None:
         self.inputs[name] = value
@@ -113,7 +112,7 @@ class Firmware:
                 return
             timing = tuple(series[sampled.settled] for series in timing)  # type: ignore[assignment]
         frame = Frame(*timing, self.inputs)
-        for stage in self._running:
-            stage.run(frame, events, self.changes)
+        for run in self._running:
+            run(frame, events, self.changes)
         for observer in self.observers:
             observer(frame)

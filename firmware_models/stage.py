@@ -12,7 +12,7 @@ from firmware_models.measurement.meter import Meter, Trace
 from firmware_models.settings.fields import Names, Quantity, Table
 from firmware_models.settings.ratings import Ratings
 from firmware_models.settings.units import Bases, Kind
-from firmware_models.status import HELD
+from firmware_models.status import HELD, HELD_SHIFT
 from firmware_models.timing.timer import NOTHING_HELD, Timer
 
 _NO_BLOCK = np.empty((0, 0))
@@ -110,12 +110,17 @@ class Element(ABC):
         """The operator's reset. Returns the status bits that it releases."""
         return 0
 
+    def opened_by_hand(self) -> None:  # noqa: B027
+        """The operator has ordered the breaker open."""
+
 
 class StageSettings(Table):
     """[stages.NAME]: the keys that every function has."""
 
     functions: ClassVar[Mapping[str, str]]
     """ANSI number and title of each function that this class configures."""
+    watches_all: ClassVar[bool] = False
+    """Whether the element reads the status of every stage that has run before it, and so must run last."""
 
     function: str
     """The ANSI number of the protection function. It decides which other keys the stage has."""
@@ -206,8 +211,16 @@ class Threshold(Element):
         self.level = self.measure(frame)
         held = self.held(frame)
         if blocked is not None:
-            held = np.where(blocked, np.uint16(HELD), held if len(held) else np.uint16(0))
+            held = self._with_blocking(held, blocked)
         return self.timer.run(self.level, held, frame.step)
+
+    def _with_blocking(self, own: Status, blocked: Mask) -> Status:
+        """The signal is the reason only where nothing else would hold the stage, for 68 passes such a block on."""
+        if not len(own):
+            return blocked * np.uint16(HELD)
+        held_phases = own[:, None] >> (HELD_SHIFT + np.arange(self.level.shape[1])) & 1 != 0
+        would_pick_up = (self.timer.is_past_dropout(self.level) & ~held_phases).any(axis=1)
+        return np.where(blocked, np.where(would_pick_up, HELD, own | HELD), own).astype(np.uint16)
 
     @property
     def peak_multiple(self) -> float:

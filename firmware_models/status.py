@@ -15,3 +15,7 @@ REASON: Final = 0b1111 << REASON_SHIFT
 CLOSE: Final = 1 << 12
 """An order to close the breaker."""
 INHIBIT_CLOSING: Final = 1 << 13
+TRIP: Final = 1 << 14
+"""The trip output, with its latch. The trip logic adds it, for the stages that follow this one."""
+LOCKOUT: Final = 1 << 15
+"""The breaker must not be reclosed: 50BF or 86 has operated, or a trip has latched."""

@@ -1,6 +1,7 @@
 """Turns the elements' status into events and outputs: blocking, latching, alarm-only stages."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
@@ -24,7 +25,7 @@ class Event:
     """pickup, dropout, trip, alarm, blocked, or close (a recloser's order)."""
     phases: str = ""
     reason: str | None = None
-    """Why the stage is blocked; `value` against `limit` says by how much."""
+    """Why the stage is blocked, or a recloser gave up; `value` against `limit` says by how much."""
     value: float | None = None
     limit: float | None = None
 
@@ -64,24 +65,36 @@ class Stage:
         self._status = 0
         self._phases_seen = 0
         self._reported_restraints: set[int] = set()
+        self._twin: Element | None = None
 
     @property
     def phases(self) -> str:
         """Every phase that has picked up."""
         return self._letters(self._phases_seen)
 
+    def _status_of(self, element: Element | None, frame: Frame) -> Status:
+        if element is None or not self.settings.enabled:
+            return np.zeros(len(frame.time), np.uint16)
+        may_be_blocked = self.settings.blocked_by or self.inhibited
+        return element.run(frame, blocking(self.settings, frame, self.inhibited) if may_be_blocked else None)
+
+    def previewer(self) -> Callable[[Frame, list[Event], list[Change]], None]:
+        """Runs a copy of the element, which gives other stages a status and reports nothing."""
+        self._twin = None
+
+        def preview(frame: Frame, _events: list[Event], _changes: list[Change]) -> None:
+            self._twin = self._twin or deepcopy(self.element)
+            frame.status[self.name] = self._status_of(self._twin, frame)
+
+        return preview
+
     def run(self, frame: Frame, events: list[Event], changes: list[Change]) -> None:
-        if self.element is None or not self.settings.enabled:
-            status = np.zeros(len(frame.time), np.uint16)
-        else:
-            status = self.element.run(
-                frame,
-                blocking(self.settings, frame, self.inhibited)
-                if self.settings.blocked_by or self.inhibited
-                else None,
-            )
-        frame.status[self.name] = status
+        status = self._status_of(self.element, frame)
         sample = _next_change(status, 0, self._status)
+        operated = bool(self._status & bits.OPERATE)
+        self.latched |= operated and self.settings.latches  # the setting may have changed since it operated
+        at_rest = sample == len(status) and not (operated or self.latched)
+        frame.status[self.name] = status if at_rest else with_trip_output(status, self.settings, self.latched)
         while sample < len(status):
             self._change(int(status[sample]), sample, frame, events)
             self.refresh(float(frame.time[sample]), changes)
@@ -91,8 +104,14 @@ class Stage:
         """Release the latch, unless the element still operates."""
         if self.element:
             self._status &= ~self.element.reset()
+        self._twin = None
         self.latched = self.latched and bool(self._status & bits.OPERATE)
         self.refresh(time, changes)
+
+    def opened_by_hand(self) -> None:
+        if self.element:
+            self.element.opened_by_hand()
+        self._twin = None
 
     def refresh(self, time: float, changes: list[Change]) -> None:
         status, trips = self._status, self.settings.action == "trip"
@@ -130,9 +149,9 @@ class Stage:
             self._reported_restraints.add(code)
             report("blocked", status >> bits.HELD_SHIFT, self._restraint(code, sample, frame))
         if risen & bits.ALARM:
-            report("alarm", status)
+            report("alarm", status, self._restraint(code, sample, frame) if code else ())
         if risen & bits.OPERATE:
-            self.latched = self.settings.latches
+            self.latched |= self.settings.latches
             report(self.settings.action, status)
         if risen & bits.CLOSE:
             report("close", 0)
@@ -148,6 +167,15 @@ class Stage:
         labels = self.element.labels if self.element else ()
         picked = [label for index, label in enumerate(labels) if phase_bits >> index & 1]
         return "".join(picked) if len(picked) < 2 else "".join(sorted(set("".join(picked))))
+
+
+def with_trip_output(status: Status, stage: StageSettings, latched: bool) -> Status:
+    """An element's status as other stages see it. `latched` is the state of its latch before this block."""
+    if stage.action != "trip":
+        return status
+    operates = status & bits.OPERATE != 0
+    holds = (np.logical_or.accumulate(operates) & stage.latches) | latched
+    return np.asarray(status | operates * np.uint16(bits.TRIP) | holds * np.uint16(bits.TRIP | bits.LOCKOUT))
 
 
 def _is_blocked(status: int) -> bool:
@@ -178,6 +206,41 @@ def _next_change(status: Status, start: int, last: int) -> int:
             if status[n] != last:
                 return n
     return len(status)
+
+
+class Step(NamedTuple):
+    name: str
+    sources: list[str]
+    """The stages whose status it reads."""
+    is_preview: bool = False
+
+
+def running_steps(stages: Mapping[str, StageSettings]) -> list[Step]:
+    """How one group runs. A recloser watches every other stage, and so comes as late as it can.
+
+    Stages that it blocks must come later still, yet their trips must stop it too. It then runs twice: a preview
+    for them to read, and the run that counts, at the very end.
+    """
+    order, late = running_order(stages), list[str]()
+    for name in order:
+        if stages[name].watches_all or set(late) & {*stages[name].blocked_by, *stages[name].follows()}:
+            late.append(name)
+    watchers = [name for name in late if stages[name].watches_all]
+    again = watchers if watchers != late else []
+    first_round = [name for name in order if name not in late] + late
+    steps = []
+    for place, name in enumerate(first_round + again):
+        stage = stages[name]
+        sources = first_round[:place] if stage.watches_all else (*stage.blocked_by, *stage.follows())
+        others = [other for other in sources if other in stages and other != name]
+        steps.append(Step(name, others, name in again and place < len(first_round)))
+    return steps
+
+
+def runners(stages: Mapping[str, Stage]) -> list[Callable[[Frame, list[Event], list[Change]], None]]:
+    """What to call for each frame, in order."""
+    steps = running_steps({name: stage.settings for name, stage in stages.items()})
+    return [stages[step.name].previewer() if step.is_preview else stages[step.name].run for step in steps]
 
 
 def running_order(*groups: Mapping[str, StageSettings]) -> list[str]:

@@ -1,6 +1,6 @@
 """The protection functions. A new one is a file in its family's folder and an entry in `_FAMILIES`."""
 
-from firmware_models.elements.control import followers, recloser
+from firmware_models.elements.control import breaker_failure, followers, recloser
 from firmware_models.elements.current import directional, overcurrent, unbalance, voltage_restrained
 from firmware_models.elements.differential import high_impedance, transformer
 from firmware_models.elements.differential.machine import MachineDifferentialSettings
@@ -37,7 +37,7 @@ _FAMILIES: tuple[type[StageSettings], ...] = (
     start_limit.StartLimitSettings,
     sensors.TemperatureSettings,
     sensors.ContactSettings,
-    followers.BreakerFailureSettings,
+    breaker_failure.BreakerFailureSettings,
     followers.LockoutSettings,
     followers.LogicSelectivitySettings,
     recloser.RecloserSettings,

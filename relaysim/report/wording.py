@@ -60,7 +60,8 @@ def _action(verdict: Findings, name: str) -> str:
             f", at up to {stage.peak_multiple:.2f} x pickup" * (1 < stage.peak_multiple < LARGEST_MULTIPLE)
         )
     if stage.alarm_time is not None:
-        return f"gave an alarm at {seconds(stage.alarm_time)}"
+        why = next((e.reason for e in verdict.events if (e.stage, e.event) == (name, "alarm")), None)
+        return f"gave an alarm at {seconds(stage.alarm_time)}" + (f" ({why})" if why else "")
     if not stage.enabled:
         return "is disabled"
     held = " and ".join(restraint(event) for event in verdict.restraints(name)[:1])

@@ -122,6 +122,8 @@ class Unit:
     def operate_breaker(self, close: bool) -> None:
         if not (close and self.closing_inhibited):
             self.breaker.order(close, self.time)
+        for stage in () if close else self.firmware.stages.values():
+            stage.opened_by_hand()
 
     def reset(self) -> None:
         self.firmware.changes.clear()
@@ -206,9 +208,15 @@ class Unit:
                 self._picked_up_at[change.stage] = change.time
             if change.outputs.trip and not was_tripped:
                 self._note_trip(change)
-            if not self.flags.get("breaker held") and (self.tripped or change.outputs.close):
-                self.breaker.order(not self.closing_inhibited, time)
+            if not self.flags.get("breaker held"):
+                self._order_breaker(change.outputs.close, time)
             self.on_change(time)
+
+    def _order_breaker(self, close: bool, time: float) -> None:
+        if self.tripped:
+            self.breaker.order(False, time)
+        elif close and not self.closing_inhibited:
+            self.breaker.order(True, time)
 
     def _note_trip(self, change: Change) -> None:
         phasors, saved = self.history.phasors(change.time), self.saved

@@ -98,9 +98,19 @@ def _link(groups: dict[str, dict[str, StageSettings]], problems: list[Problem]) 
         try:
             linked = in_a.among(groups["A"])
             in_b = groups["B"][name]
-            groups["A"][name], groups["B"][name] = linked, linked if in_b is in_a else in_b.among(groups["B"])
+            is_shared = in_b is in_a
+            in_b = _shared_with_b(in_a, groups["B"]) if is_shared else in_b.among(groups["B"])
+            groups["A"][name], groups["B"][name] = linked, linked if is_shared and in_b == linked else in_b
         except BadValueError as error:
             problems.append(toml.problem_from(error, ("stages", name)))
+
+
+def _shared_with_b(stage: StageSettings, group_b: Mapping[str, StageSettings]) -> StageSettings:
+    """A stage with no group_b table follows what trips in group B, and idles there if nothing suits it."""
+    try:
+        return stage.among(group_b)
+    except BadValueError:
+        return stage
 
 
 def _table(found: Mapping[str, Any], section: str, problems: list[Problem]) -> Mapping[str, Any]:

@@ -14,7 +14,7 @@ from firmware_models.firmware import Firmware
 from firmware_models.kernels.arrays import Floats, Status
 from firmware_models.kernels.compiler import kernel
 from firmware_models.stage import Frame
-from firmware_models.trip_logic import blocking
+from firmware_models.trip_logic import blocking, with_trip_output
 from relaysim.errors import MappingError, RelaysimError
 from relaysim.records.reading import read_record
 from relaysim.records.record import Record
@@ -113,7 +113,9 @@ def _first_times(family: Family, record: Record, options: Mapping[str, Any], war
                 element.forget()
                 _note_first_times(status, frame.time, times, n)
             if n in needed:
-                kept[n] = status
+                kept[n] = with_trip_output(
+                    status, stage, stage.latches and times[n, _OPERATE] < frame.time[0]
+                )
 
     firmware.observers.append(run_elements)
     for _ in playback.play(firmware):

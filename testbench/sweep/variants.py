@@ -9,14 +9,14 @@ import numpy as np
 
 from firmware_models.kernels.arrays import Indices
 from firmware_models.stage import StageSettings
-from firmware_models.trip_logic import running_order
+from firmware_models.trip_logic import running_steps
 from relaysim.errors import SettingsError
 from relaysim.files import toml
 from relaysim.settings import Settings
 from relaysim.settings.checking import with_value
 from testbench.sweep.axes import Axis
 
-_LINKING_KEYS = ("function", "blocked_by", "stages", "thermal", "action", "group_b")
+_LINKING_KEYS = ("function", "blocked_by", "stages", "thermal", "action", "latch", "group_b")
 
 
 class Instance(NamedTuple):
@@ -71,9 +71,7 @@ def _family(settings: Settings, axes: list[Axis], numbers: Indices) -> Family:
     instances: list[Instance] = []
     grids: dict[str, Indices] = {}
     touched_by: dict[str, list[int]] = {}
-    for name in running_order(settings.stages):
-        stage = settings.stages[name]
-        sources = [other for other in (*stage.blocked_by, *stage.follows()) if other in settings.stages]
+    for name, sources, _ in running_steps(settings.stages):
         own = [n for n, axis in enumerate(axes) if axis.stage == name]
         touched_by[name] = sorted({*own, *(n for source in sources for n in touched_by[source])})
         shape = [len(axis.values) if n in touched_by[name] else 1 for n, axis in enumerate(axes)]
@@ -118,5 +116,5 @@ def _versions(settings: Settings, name: str, axes: list[Axis]) -> dict[tuple[int
         if version is None:
             values = ", ".join(f"{axis.key}={axis.values[n]}" for axis, n in zip(axes, place, strict=True))
             raise toml.Source(f"{settings.source.name} with {values}").error(problems)
-        versions[place] = version
+        versions[place] = version.among(settings.stages)
     return versions

@@ -1,29 +1,28 @@
-"""Control functions that follow other stages: 50BF breaker failure, 86 lockout and 68 logic selectivity."""
+"""What the functions that follow other stages share, and the two simplest: 86 lockout and 68 logic selectivity."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import ClassVar, Literal, Self
 
 import numpy as np
 
 from firmware_models.errors import BadValueError
-from firmware_models.kernels.arrays import Floats, Mask, Status
-from firmware_models.measurement import signals
+from firmware_models.kernels.arrays import Mask, Status
 from firmware_models.measurement.meter import Meter
-from firmware_models.settings.fields import Current, Delay, Names, default
-from firmware_models.settings.ratings import Winding
-from firmware_models.stage import Element, Frame, Reading, StageSettings, Threshold
-from firmware_models.status import HELD, INHIBIT_CLOSING, OPERATE, PICKUP, REASON
+from firmware_models.settings.fields import Delay, Names, default
+from firmware_models.stage import Element, Frame, Reading, StageSettings
+from firmware_models.status import HELD, INHIBIT_CLOSING, LOCKOUT, OPERATE, PICKUP, REASON, TRIP
 from firmware_models.timing.timer import NOTHING_HELD, Timer, Timing
 
 OVERCURRENT = ("50", "51", "50N", "51N", "50G", "51G", "51V", "67", "67N")
+_LOCKED = OPERATE | INHIBIT_CLOSING | LOCKOUT
 
 
 class FollowerSettings(StageSettings):
     """`stages` names what it follows; by default, every tripping stage that `suits` it."""
 
     stages: Names = ()
-    """50BF: The stages whose operation starts it. Left out, all that trip, other than 50BF and 86.
-    86: The stages whose operation locks out. Left out, all that trip, other than 50BF and 86.
+    """50BF: The stages whose trip starts it; an alarm never does. Left out, all that trip, other than 50BF and 86.
+    86: The stages whose operation locks out, be it a trip or an alarm. Left out, all that trip, other than 50BF and 86.
     68: The stages whose pickup sends the blocking signal. Left out, all that trip, among
     79: The stages whose trip it recloses; they must not latch. Left out, all that trip unlatched, among
     68, 79: 50 and 51 with their N and G forms, 51V, 67 and 67N.
@@ -44,7 +43,15 @@ class FollowerSettings(StageSettings):
         return self.model_copy(update={"stages": followed})
 
     def any_with(self, frame: Frame, bits: int) -> Mask:
-        return np.asarray(np.bitwise_or.reduce([frame.status[name] for name in self.stages]) & bits != 0)
+        return any_with(frame, self.stages, bits)
+
+
+def any_with(frame: Frame, stages: Iterable[str], bits: int) -> Mask:
+    """Where one of `stages` has one of `bits`."""
+    together = np.zeros(len(frame.time), np.uint16)
+    for name in stages:
+        together |= frame.status[name]
+    return np.asarray(together & bits != 0)
 
 
 class Follower(Element):
@@ -61,33 +68,6 @@ class Follower(Element):
         return float(self.has_acted)
 
 
-class BreakerFailureSettings(FollowerSettings):
-    """Operates if current still flows `delay` after a stage has tripped."""
-
-    functions: ClassVar = {"50BF": "Breaker failure"}
-
-    winding: Winding = 1
-    """Which phase CTs carry the breaker's current: 1 is `ct`, 2 is `ct2` and 3 is `ct3`."""
-    pickup: Current = default("0.2 In")
-    """The phase current above which the breaker counts as not having cleared. In and % are of the phase CT."""
-    delay: Delay = default("200 ms")
-    """How long the current may go on, while one of `stages` stays operated, before this stage operates."""
-
-    def build(self, meter: Meter) -> Element:
-        currents = meter.fundamental(signals.phase_currents(meter.ratings.inputs, self.winding))
-
-        def after_a_trip(frame: Frame) -> Floats:
-            return np.asarray(currents.values * self.any_with(frame, OPERATE)[:, None])
-
-        return Threshold(
-            "Current after a trip",
-            "A",
-            signals.PHASES,
-            after_a_trip,
-            Timer(self.pickup, 0.935, Timing(self.delay)),
-        )
-
-
 class LockoutSettings(FollowerSettings):
     """Holds the trip, and inhibits closing, until the operator's reset."""
 
@@ -102,15 +82,17 @@ class Lockout(Follower):
         self._settings, self._locked, self._cause_remains = settings, False, False
 
     def run(self, frame: Frame, blocked: Mask | None) -> Status:
-        cause = self._settings.any_with(frame, OPERATE)
+        cause = self._settings.any_with(frame, OPERATE | TRIP)
         locked = np.logical_or.accumulate(cause if blocked is None else cause & ~blocked) | self._locked
-        self._locked, self._cause_remains = bool(locked[-1]), bool(cause[-1])
+        self._locked = bool(locked[-1])
+        # The reset that reaches this stage releases the other latches too, so a latch alone is no cause to stay.
+        self._cause_remains = any(frame.status[name][-1] & OPERATE for name in self._settings.stages)
         self.has_acted |= self._locked
-        return np.asarray(locked * np.uint16(OPERATE | INHIBIT_CLOSING))
+        return np.asarray(locked * np.uint16(_LOCKED))
 
     def reset(self) -> int:
         self._locked &= self._cause_remains
-        return 0 if self._locked else OPERATE | INHIBIT_CLOSING
+        return 0 if self._locked else _LOCKED
 
     def resume(self, earlier: Self) -> None:
         self._locked, self.has_acted = earlier._locked, earlier.has_acted
@@ -146,19 +128,34 @@ class BlockingSender(Follower):
 
     def __init__(self, settings: LogicSelectivitySettings) -> None:
         self._settings, self._lapse = settings, Timer(0.5, 1.0, Timing(settings.hold))
-        self._sent = np.empty((0, 1))
+        self._sent, self._has_tripped = np.empty((0, 1)), False
 
     def run(self, frame: Frame, blocked: Mask | None) -> Status:
-        tripping = self._settings.any_with(frame, OPERATE).astype(np.float64).reshape(-1, 1)
-        sending = self._lapse.run(tripping, NOTHING_HELD, frame.step) & OPERATE == 0
-        sending &= np.any([_sees_the_fault(frame.status[name]) for name in self._settings.stages], axis=0)
+        fault = np.zeros(len(frame.time), np.bool_)
+        for name in self._settings.stages:
+            fault |= _sees_the_fault(frame.status[name])
+        tripped = self._since_a_trip(self._settings.any_with(frame, OPERATE), fault)
+        lapsed = (
+            self._lapse.run(tripped.astype(np.float64).reshape(-1, 1), NOTHING_HELD, frame.step) & OPERATE
+        )
+        sending = fault & (lapsed == 0)
         sending &= True if blocked is None else ~blocked
         self.has_acted |= bool(sending.any())
         self._sent = sending.astype(np.float64).reshape(-1, 1)
         return np.asarray(sending, np.uint16)
 
+    def _since_a_trip(self, tripping: Mask, fault: Mask) -> Mask:
+        """From a trip, however short, for as long as any of the stages sees the fault."""
+        samples = np.arange(len(fault))
+        last_trip = np.maximum.accumulate(np.where(tripping, samples, -1 if self._has_tripped else -2))
+        last_calm = np.maximum.accumulate(np.where(fault, -2, samples))
+        tripped = np.asarray(tripping | (last_trip > last_calm))
+        self._has_tripped = bool(tripped[-1])
+        return tripped
+
     def resume(self, earlier: Self) -> None:
         self._lapse.resume(earlier._lapse)
+        self._has_tripped = earlier._has_tripped
 
     def readings(self) -> list[Reading]:
         return [Reading("Blocking sent", "", self._sent)]

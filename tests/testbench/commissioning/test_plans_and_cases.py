@@ -152,6 +152,19 @@ UNUSUAL = [
             "n": {"function": "59N", "pickup": "9 %"},
         },
     ),
+    *(
+        make_settings(
+            oc=OC | {"delay": "100 ms", "latch": False},
+            recloser={"function": "79", "dead_times": ["300 ms", "1 s"]},
+            failure={"function": "50BF", "earth_current": "neutral"},
+            **others,
+        )
+        for others in (
+            {"high": {"function": "50", "pickup": "700 A"}},
+            {"lockout": {"function": "86"}},
+            {"earth": {"function": "50G", "pickup": "5 A"}},
+        )
+    ),
     *(transformer("Dyn5", s=DIFF | {"style": style}) for style in ("micom", "ziv", "abb", "sepam")),
     transformer(
         "YNd1",
