@@ -37,7 +37,7 @@ class Unit:
         self.saved = folder.load() if folder else SavedState()
         self._file_settings = settings
         try:
-            self.settings = settings.with_values(self.saved.written)
+            self.settings = settings.with_file_values(self.saved.written)
         except SettingsError as error:
             cure = f"the settings stored in {folder and folder.path} no longer fit; move that folder away to drop them"
             raise SettingsError(f"{error}\n{cure}") from None
@@ -148,7 +148,7 @@ class Unit:
     def write_settings(self, values: Mapping[str, object]) -> None:
         """All or nothing: raises RelaysimError, with nothing changed, if they are invalid or cannot be stored."""
         written = self.saved.written | dict(values)
-        settings = self._file_settings.with_values(written)
+        settings = self._file_settings.with_file_values(written)
         if self._folder:
             self._folder.save(self.saved.model_copy(update={"written": written}), durable=True)
         self.saved.written, self.settings = written, settings

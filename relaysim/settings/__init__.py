@@ -1,7 +1,7 @@
 """A relay's settings: read from TOML, checked as a whole, and converted to primary values."""
 
 import copy
-import tomllib
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
@@ -15,8 +15,9 @@ from firmware_models.stage import StageSettings
 from relaysim.errors import SettingsError
 from relaysim.files import toml
 from relaysim.files.toml import Source
+from relaysim.settings.changing import Edit, as_typed, edited, with_value
 from relaysim.settings.channel_choice import ChannelChoice
-from relaysim.settings.checking import SECTIONS, check, with_value
+from relaysim.settings.checking import SECTIONS, check
 from relaysim.settings.sections import BreakerSettings, ModbusSettings, Pairing
 
 
@@ -61,18 +62,29 @@ class Settings:
         return self.groups[self.ratings.relay.group]
 
     def with_values(self, values: Mapping[str, object]) -> "Settings":
-        """A copy with some keys changed, such as {"oc.pickup": "650 A"}. None or "" removes a key."""
-        if not values:
-            return self
-        document = dict(self.document)
-        for key, value in values.items():
-            document = with_value(document, self.locate(key), _typed(value))
+        """A copy with some keys changed, such as {"oc.pickup": "650 A"}. None or "" removes a key.
+
+        A stage's key is the value in force. "oc.group_a.pickup" and "oc.group_b.pickup" name one group.
+        """
+        return self._with(edited(self.document, self.edits(values)), values) if values else self
+
+    def with_file_values(self, values: Mapping[str, object]) -> "Settings":
+        """As if those keys were edited in the file, whichever group is in force. Stored settings are kept so."""
+        document = self.document
+        for edit in self.edits(values):
+            document = with_value(document, edit.path, edit.value)
+        return self._with(document, values) if values else self
+
+    def _with(self, document: Mapping[str, Any], values: Mapping[str, object]) -> "Settings":
         changed = Source(f"{self.source.name} with {', '.join(f'{k}={v}' for k, v in values.items())}")
         return Settings(*check(document, changed)._replace(source=self.source), self.path)
 
+    def edits(self, values: Mapping[str, object]) -> list[Edit]:
+        return [Edit(key, self.locate(key), as_typed(value)) for key, value in values.items()]
+
     def locate(self, key: str) -> list[str]:
         """The path in the document of a key such as "oc.pickup" or "inputs.ct"."""
-        text = key.strip().removeprefix("stages.")
+        text = re.sub(r"(?i)^stages\.", "", key.strip())
         for spelling in (str, str.casefold):
             for name in sorted(self.stages, key=len, reverse=True):
                 if spelling(text).startswith(spelling(f"{name}.")):
@@ -97,17 +109,10 @@ class Settings:
             blocking = (source for source in stage.blocked_by if source not in self.stages)
             for used in (*meter.inputs, *stage.slow_inputs(), *blocking):
                 users.setdefault(used, name)
+        differing = (name for name, stage in self.groups["A"].items() if stage != self.groups["B"][name])
+        if (chooser := self.ratings.relay.group_b_input) and (first := next(differing, None)):
+            users.setdefault(chooser, first)
         return users
 
     def __repr__(self) -> str:
         return f"<Settings {self.name!r}: {', '.join(self.stages)}>"
-
-
-def _typed(value: object) -> object:
-    """Command lines give lists as text."""
-    if isinstance(value, str) and value.lstrip().startswith(("[", '"', "{")):
-        try:
-            return tomllib.loads(f"value = {value}")["value"]
-        except tomllib.TOMLDecodeError:
-            return value
-    return value

@@ -13,6 +13,7 @@ from firmware_models.stage import StageSettings
 from firmware_models.trip_logic import running_order
 from relaysim.files import toml
 from relaysim.files.toml import Place, Problem, Source
+from relaysim.settings.changing import spelling_in, with_value
 from relaysim.settings.channel_choice import ChannelChoice, input_name
 from relaysim.settings.sections import BreakerSettings, ModbusSettings, Pairing
 
@@ -29,21 +30,6 @@ SECTIONS = (
     "breaker",
     "modbus",
 )
-
-
-def with_value(table: Mapping[str, Any], path: list[str], value: object) -> dict[str, Any]:
-    """A copy of `table` with the key at `path` set, or removed if `value` is empty."""
-    key = path[0] if path[0] in table else next((key for key in table if fold(key) == fold(path[0])), path[0])
-    if len(path) > 1:
-        inner = table.get(key)
-        inner = {"trip": inner} if isinstance(inner, str) else inner  # the short form of [recorded]
-        if path == ["group_b", path[-1]] and not value and value is not False:
-            return {**table, key: {**(inner or {}), path[-1]: ""}}  # kept, to remove group A's key in group B
-        value = with_value(inner if isinstance(inner, dict) else {}, path[1:], value)
-    changed = {**table, key: value}
-    if value is None or value == "":
-        del changed[key]
-    return changed
 
 
 class Checked(NamedTuple):
@@ -161,16 +147,24 @@ def _check_recorded(
 
 
 def check_stage(
-    name: str, typed: object, ratings: Ratings, names: list[str], problems: list[Problem]
+    name: str,
+    typed: object,
+    ratings: Ratings,
+    names: list[str],
+    problems: list[Problem],
+    meter: Meter | None = None,
 ) -> tuple[StageSettings, StageSettings] | None:
-    """One stage's settings in groups A and B: the same object, unless it has a group_b table."""
+    """One stage's settings in groups A and B: the same object, unless it has a group_b table.
+
+    It is built on `meter`, to see that the relay has its inputs.
+    """
     place = ("stages", name)
     if not isinstance(typed, dict):
         problems.append(Problem(place, "must be a table, as in [stages.NAME]"))
         return None
     table = dict(typed)
-    changes = next((table.pop(key) for key in typed if fold(key) == "groupb"), None)
-    group_a = _check_group(table, place, ratings, names, problems)
+    changes, meter = table.pop(spelling_in(table, "group_b"), None), meter or Meter(ratings)
+    group_a = _check_group(table, place, meter, names, problems)
     if group_a is None or changes is None:
         return (group_a, group_a) if group_a else None
     if not isinstance(changes, dict) or "function" in map(fold, changes):
@@ -180,14 +174,14 @@ def check_stage(
         return None
     for key, value in changes.items():
         table = with_value(table, [key], value)
-    group_b = _check_group(table, (*place, "group_b"), ratings, names, problems)
+    group_b = _check_group(table, (*place, "group_b"), meter, names, problems)
     return (group_a, group_b) if group_b else None
 
 
 def _check_group(
-    table: dict[str, Any], place: Place, ratings: Ratings, names: list[str], problems: list[Problem]
+    table: dict[str, Any], place: Place, meter: Meter, names: list[str], problems: list[Problem]
 ) -> StageSettings | None:
-    lower_case = {key.lower(): value for key, value in table.items()}
+    lower_case = {key.lower().replace("-", "_").replace(" ", "_"): value for key, value in table.items()}
     try:
         if "function" not in lower_case:
             raise BadValueError(f"function is required; choose from {', '.join(FUNCTIONS)}")
@@ -196,7 +190,7 @@ def _check_group(
         except BadValueError as error:
             raise BadValueError(str(error), "function") from None
         family = FUNCTIONS[function]
-        bases = family.bases(ratings, lower_case | {"function": function})
+        bases = family.bases(meter.ratings, lower_case | {"function": function})
         stage = toml.validate(family, with_value(table, ["function"], function), place, problems, bases)
         if stage is None:
             return None
@@ -208,7 +202,7 @@ def _check_group(
             if followed not in names:
                 raise BadValueError(f'unknown stage "{followed}"; {suggestion(followed, names)}')
         if stage.enabled:
-            stage.build(Meter(ratings))
+            stage.build(meter)
     except BadValueError as error:
         problems.append(toml.problem_from(error, place))
         return None

@@ -13,7 +13,7 @@ from firmware_models.trip_logic import running_steps
 from relaysim.errors import SettingsError
 from relaysim.files import toml
 from relaysim.settings import Settings
-from relaysim.settings.checking import with_value
+from relaysim.settings.changing import with_value
 from testbench.sweep.axes import Axis
 
 _LINKING_KEYS = ("function", "blocked_by", "stages", "thermal", "action", "latch", "group_b")
