@@ -40,8 +40,7 @@ def make_case(
         seen = {output: show(time, Kind.TIME) for output, time in times.items() if time is not None}
         expect[name] = {"trip": False} | seen | {"tolerance": "5 ms"} if seen else "no trip"
     given = {key: value for key, value in {**options, "encoding": encoding}.items() if value}
-    if "extend" in given:
-        given["extend"] = show(given["extend"], Kind.TIME)
+    given |= {key: f"{given[key]:.10g} s" for key in ("extend", "extend_at") if key in given}
     test = {
         "kind": "replay",
         "record": record.files[0].name,

@@ -21,6 +21,7 @@ def compare(
     values: options.ValuesOption = None,
     encoding: options.Encoding = None,
     extend: options.Extend = None,
+    extend_at: options.ExtendAt = None,
 ) -> None:
     """Show which records change verdict or trip time between two settings files."""
     from firmware_models.settings.units import Kind, to_si
@@ -28,7 +29,7 @@ def compare(
     from relaysim.records.reading import find_records, read_record
 
     both = [options.load_settings(old), options.load_settings(new)]
-    how = options.replay_options(both[0], mapping, values, extend)
+    how = options.replay_options(both[0], mapping, values, extend, extend_at)
     margin, paths = to_si(tolerance, Kind.TIME, both[0].ratings.bases()), find_records(records)
     rows, failures = [], 0
     for path in terminal.with_progress(paths, len(paths), "Comparing"):

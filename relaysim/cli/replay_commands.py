@@ -52,6 +52,7 @@ def replay(
     values: options.ValuesOption = None,
     encoding: options.Encoding = None,
     extend: options.Extend = None,
+    extend_at: options.ExtendAt = None,
     pair: Pair = None,
     out: Out = None,
     report: options.Report = None,
@@ -71,7 +72,7 @@ def replay(
     settings = settings.with_values(
         {f"recorded.{key}{'.trip' * (key in settings.stages)}": x for key, x in pairs.items()}
     )
-    how, paths = options.replay_options(settings, mapping, values, extend), find_records(records)
+    how, paths = options.replay_options(settings, mapping, values, extend, extend_at), find_records(records)
     protect_inputs(
         [*(record_files(out) if out else ()), report, resume], [settings_file, *with_data_files(paths)]
     )

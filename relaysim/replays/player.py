@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from firmware_models.firmware import Firmware
 from firmware_models.trip_logic import Event
-from relaysim.replays.held_fault import Extended
+from relaysim.held_fault.holding import Extended
 from relaysim.settings import Settings
 from relaysim.wiring.waveforms import Waveforms
 

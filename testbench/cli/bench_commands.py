@@ -135,11 +135,12 @@ def case(
     values: options.ValuesOption = None,
     encoding: options.Encoding = None,
     extend: options.Extend = None,
+    extend_at: options.ExtendAt = None,
 ) -> None:
     """Turn a record and its settings into a case that expects today's outcome."""
     from testbench.cases import make_case
 
-    how = options.replay_options(options.load_settings(settings_file), mapping, values, extend)
+    how = options.replay_options(options.load_settings(settings_file), mapping, values, extend, extend_at)
     make_case(settings_file, record, output, how, encoding, origin)
     terminal.say(f"Wrote {output}. Check the outcome in {output / 'case.toml'}, then: testbench run {output}")
 

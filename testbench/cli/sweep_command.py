@@ -31,6 +31,7 @@ def sweep(
     values: options.ValuesOption = None,
     encoding: options.Encoding = None,
     extend: options.Extend = None,
+    extend_at: options.ExtendAt = None,
     jobs: sharing.Jobs = None,
     cluster: sharing.Cluster = None,
     resume: sharing.Resume = None,
@@ -47,7 +48,10 @@ def sweep(
 
     settings, paths = options.load_settings(settings_file, changes), find_records(records)
     protect_inputs([csv_file, report, resume], [settings_file, *with_data_files(paths)])
-    axes, how = parse_axes(settings, vary), options.replay_options(settings, mapping, values, extend)
+    axes, how = (
+        parse_axes(settings, vary),
+        options.replay_options(settings, mapping, values, extend, extend_at),
+    )
     job, summary = SweepJob(families(settings, axes), how, encoding), Summary(axes, list(settings.stages))
     journal = resume or (csv_file.with_name(f"{csv_file.name}.journal") if csv_file else None)
     identity = ("sweep", settings.document, axes, how, encoding)

@@ -110,9 +110,16 @@ class Replay(EventTest):
     """The code page of the .cfg file, such as cp1251. Left out, it is guessed."""
     extend: str | None = None
     """Holds the fault's steady cycle for this long, such as "5 s", so that slow stages can time out."""
+    extend_at: str | None = None
+    """With `extend`: the time at which the held cycle ends. Left out, the fault is found in the waveforms."""
 
     def options(self) -> dict[str, Any]:
-        return {"channels": self.channels, "values": self.values, "extend": self.extend}
+        return {
+            "channels": self.channels,
+            "values": self.values,
+            "extend": self.extend,
+            "extend_at": self.extend_at,
+        }
 
     def run(self, bench: Bench) -> Iterator[Measurement]:
         if self.group:
