@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from pydantic import ValidationInfo, field_validator
+
 from firmware_models.errors import BadValueError, NotConfiguredError
-from firmware_models.settings.fields import Current, default
+from firmware_models.settings.fields import Current, default, fold
 from firmware_models.settings.ratings import Ratings, Transformer, Winding
 from firmware_models.settings.units import Bases, Kind, to_si
 from firmware_models.stage import StageSettings, winding_of
@@ -36,10 +38,16 @@ class MachineCurrentSettings(StageSettings):
     base_current: Current = default("1 Ib")
     """The motor's rated current, which Ib and % mean in this stage. By default, that of [machine] or the winding."""
 
+    @field_validator("base_current")
+    @classmethod
+    def _as_in_the_bases(cls, current: float | None, info: ValidationInfo) -> float | None:
+        """Ib already means this key, so "0.8 Ib" has just been taken of itself."""
+        return info.context.base_current if current and info.context else current
+
     @classmethod
     def bases(cls, ratings: Ratings, table: Mapping[str, Any]) -> Bases:
         bases = replace(ratings.bases(winding_of(table)), percent_of="ib")
-        own = table.get("base_current")
+        own = next((value for key, value in table.items() if fold(key) == "basecurrent"), None)
         if own is None:
             return bases
         try:
