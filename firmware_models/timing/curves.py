@@ -9,6 +9,12 @@ import numpy as np
 from firmware_models.kernels.arrays import Floats
 
 RATE_POINTS = 8192
+FLAT_ABOVE = 20.0
+"""Times pickup: the published curves end here."""
+SEPAM_START = 1.2
+"""Times pickup: a Sepam's own curves begin here."""
+SHORTEST_RXIDG = 0.001
+"""Seconds: with a small k, the equation would fall below zero."""
 
 
 @dataclass(frozen=True)
@@ -20,7 +26,7 @@ class Curve:
     """tr in the reset time dial · tr / (1 − M²)."""
     start: float = 1.0
     """The multiple at which the stage picks up."""
-    flat_above: float = 20.0
+    flat_above: float = FLAT_ABOVE
 
     def times(self, multiples: Floats, dial: float = 1.0) -> Floats:
         with np.errstate(divide="ignore"):
@@ -47,7 +53,7 @@ def _iac(a: float, b: float, c: float, d: float, e: float, tr: float) -> Curve:
 @lru_cache(maxsize=256)
 def rxidg(k: float) -> Curve:
     """t = 5.8 − 1.35·ln(M/k). Its dial k shifts the curve instead of scaling it."""
-    return Curve(lambda m: np.maximum(5.8 - 1.35 * np.log(m / k), 1e-3))
+    return Curve(lambda m: np.maximum(5.8 - 1.35 * np.log(m / k), SHORTEST_RXIDG))
 
 
 @lru_cache(maxsize=256)
@@ -62,8 +68,6 @@ def through_points(points: tuple[tuple[float, float], ...]) -> Curve:
     )
 
 
-_SEPAM_START = 1.2
-
 CURVES: dict[str, Curve] = {
     "IEC-SI": _power_law(0.14, 0.02, tr=13.5),
     "IEC-VI": _power_law(13.5, 1, tr=47.3),
@@ -77,11 +81,11 @@ CURVES: dict[str, Curve] = {
     "IAC-I": _iac(0.2078, 0.8630, 0.80, -0.4180, 0.1947, tr=0.990),
     "IAC-VI": _iac(0.0900, 0.7955, 0.10, -1.2885, 7.9586, tr=4.678),
     "IAC-EI": _iac(0.0040, 0.6379, 0.62, 1.7872, 0.2461, tr=6.008),
-    "SIT": _power_law(0.14, 0.02, start=_SEPAM_START),
-    "VIT": _power_law(13.5, 1, start=_SEPAM_START),
-    "LTI": _power_law(120, 1, start=_SEPAM_START),
-    "EIT": _power_law(80, 2, start=_SEPAM_START),
-    "UIT": _power_law(315.2, 2.5, start=_SEPAM_START),
+    "SIT": _power_law(0.14, 0.02, start=SEPAM_START),
+    "VIT": _power_law(13.5, 1, start=SEPAM_START),
+    "LTI": _power_law(120, 1, start=SEPAM_START),
+    "EIT": _power_law(80, 2, start=SEPAM_START),
+    "UIT": _power_law(315.2, 2.5, start=SEPAM_START),
     "RECTIFIER": _power_law(45900, 5.6),
     "RI": Curve(lambda m: 1 / (0.339 - 0.236 / m)),
     "RXIDG": rxidg(1.0),

@@ -51,13 +51,29 @@ def start_supervision(subject: Subject, stage: StartSettings) -> Iterator[Draft]
         ("while running" if stage.function == "48" else "during a start", other, 1.5, "no pickup"),
     ):
         yield subject.shot(
-            title, [(0.5, before), (0.5, healthy | {vary: amps(share * stage.pickup)})], expect
+            title,
+            [(stage.settling + 0.2, before), (0.5, healthy | {vary: amps(share * stage.pickup)})],
+            expect,
         )
+    yield from _two_step_start(subject, stage, vary)
+
+
+def _two_step_start(subject: Subject, stage: StartSettings, vary: str) -> Iterator[Draft]:
+    """A step below pickup, an open transition, and a step above it."""
+    reduced, gap = 0.95 * stage.pickup * stage.dropout, stage.transition / 2
+    step = min(stage.delay, stage.longest_step) / 2
+    if reduced < 1.05 * stage.running_current or not 0.04 < gap < step / 2:
+        return
+    steps = [(0.2, 0.0), (step, reduced), (gap, 0.0), (stage.delay + 0.1, 1.5 * stage.pickup)]
+    states = [(duration, subject.healthy | {vary: amps(size)}) for duration, size in steps]
+    whole = subject.operates(stage.delay - step - gap + subject.cycle, "1 % or 25 ms")
+    yield subject.shot("star-delta start", states, whole if stage.function == "48" else "no pickup")
 
 
 def start_limit(subject: Subject, stage: StartLimitSettings) -> Iterator[Draft]:
     allowed = min(stage.cold_starts or stage.starts_per_hour, stage.starts_per_hour)
-    start = (0.3, subject.healthy | {"I" + suffix(stage.winding): amps(0.5 * stage.base_current)})
+    light = min(0.5 * stage.base_current, 0.8 * stage.running_current)  # so that no stop is a transition
+    start = (0.3, subject.healthy | {"I" + suffix(stage.winding): amps(light)})
     stop = (0.3, subject.healthy)
     if stage.wait:
         yield subject.shot(

@@ -10,12 +10,15 @@ from firmware_models.elements.current.inverse_time import DEFINITE, InverseTimeS
 from firmware_models.errors import BadValueError
 from firmware_models.measurement import signals
 from firmware_models.measurement.meter import Meter
-from firmware_models.settings.fields import Current, Number, default
+from firmware_models.settings.fields import Current, Number, default, fold
 from firmware_models.stage import Element, OverDropout, Threshold
+from firmware_models.timing.confirmation import step_proof_timer
 from firmware_models.timing.curves import Curve
-from firmware_models.timing.timer import Timer, Timing
+from firmware_models.timing.timer import Timing
 
-_INVERSE_SQUARE = Curve(lambda m: 1 / m**2, flat_above=100.0)
+I2T_FLAT_ABOVE = 100.0
+"""Times pickup: beyond what a phase-to-phase fault gives at any usual setting."""
+_INVERSE_SQUARE = Curve(lambda m: 1 / m**2, flat_above=I2T_FLAT_ABOVE)
 
 
 class UnbalanceSettings(MachineCurrentSettings, InverseTimeSettings):
@@ -33,8 +36,8 @@ class UnbalanceSettings(MachineCurrentSettings, InverseTimeSettings):
     @model_validator(mode="before")
     @classmethod
     def _i2t_needs_a_base(cls, table: Any) -> Any:
-        keys = {key.lower() for key in table}
-        return {"base_current": "1 Ib"} | table if "i2t" in keys and "base_current" not in keys else table
+        keys = {fold(key) for key in table}
+        return {"base_current": "1 Ib"} | table if "i2t" in keys and "basecurrent" not in keys else table
 
     @model_validator(mode="after")
     def _one_timing(self) -> Self:
@@ -50,5 +53,5 @@ class UnbalanceSettings(MachineCurrentSettings, InverseTimeSettings):
 
     def build(self, meter: Meter) -> Element:
         negative = meter.sequence(signals.phase_currents(meter.ratings.inputs, self.winding), "negative")
-        timer = Timer(self.pickup, self.dropout, self.timing())
+        timer = step_proof_timer(self.pickup, self.dropout, self.timing(), meter.ratings.relay.frequency)
         return Threshold("Negative-sequence current", "A", ("",), meter.magnitude(negative), timer)

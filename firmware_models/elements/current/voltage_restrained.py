@@ -14,7 +14,7 @@ from firmware_models.measurement.meter import Meter
 from firmware_models.settings.fields import Current, default
 from firmware_models.settings.ratings import Winding
 from firmware_models.stage import Element, Frame, OverDropout, Threshold
-from firmware_models.timing.timer import Timer
+from firmware_models.timing.confirmation import step_proof_timer
 
 
 class VoltageRestrainedSettings(InverseTimeSettings):
@@ -39,5 +39,5 @@ class VoltageRestrainedSettings(InverseTimeSettings):
             factor = np.clip((4 * voltages.values.min(axis=1, keepdims=True) / rated - 0.2) / 3, 0.2, 1.0)
             return np.asarray(currents.values / factor)
 
-        timer = Timer(self.pickup, self.dropout, self.timing())
+        timer = step_proof_timer(self.pickup, self.dropout, self.timing(), meter.ratings.relay.frequency)
         return Threshold("Current over the voltage factor", "A", signals.PHASES, corrected_current, timer)

@@ -1,7 +1,7 @@
 """37 undercurrent, 48 long start and 51LR locked rotor, all on the highest phase current.
 
-A start begins when the current rises past 5 % of Ib, and ends when it has fallen below the stage's pickup.
-48 times the start; 51LR times a current above pickup at any other moment.
+48 operates on a current above pickup once a start has lasted `delay`. 51LR times a current above pickup at any other
+moment. `starts.py` says when a start begins and ends.
 """
 
 from typing import ClassVar, Self
@@ -9,6 +9,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from firmware_models.elements.bases import MachineCurrentSettings
+from firmware_models.elements.machine.starts import StartDetector, StartingSettings, Starts
 from firmware_models.elements.thermal.replica import STOPPED
 from firmware_models.kernels.arrays import Floats, Mask, State, Status
 from firmware_models.kernels.compiler import kernel
@@ -16,58 +17,12 @@ from firmware_models.measurement import signals
 from firmware_models.measurement.meter import Meter
 from firmware_models.settings.fields import Current, Delay, default
 from firmware_models.stage import Element, Frame, OverDropout, Restraint, Threshold, UnderDropout
-from firmware_models.status import HELD, REASON_SHIFT
-from firmware_models.timing.timer import Timer, Timing
+from firmware_models.status import HELD, OPERATE, PICKUP, REASON_SHIFT
+from firmware_models.timing.confirmation import step_proof_timer
+from firmware_models.timing.timer import DIP, Timer, Timing
 
-START_LEVEL = 0.05
-"""Of Ib."""
-_RISE_TIME = 0.2  # a start whose current has not reached pickup by then is over
 _OWN_REASON = np.uint16(HELD | 1 << REASON_SHIFT)
-_START = np.dtype(
-    [("seen", "?"), ("running", "?"), ("starting", "?"), ("risen", "?"), ("age", "f8"), ("peak", "f8")]
-)
-
-
-class StartDetector:
-    def __init__(
-        self, meter: Meter, settings: MachineCurrentSettings, end_level: float, may_begin_starting: bool
-    ) -> None:
-        self._currents = meter.fundamental(signals.phase_currents(meter.ratings.inputs, settings.winding))
-        self._levels = (START_LEVEL * settings.base_current, end_level, may_begin_starting)
-        self.state: State = np.zeros(1, _START)
-
-    def run(self, frame: Frame) -> tuple[Floats, Mask]:
-        """The highest phase current as [sample, 1], and where a start is under way."""
-        highest, starting = np.empty((len(frame.time), 1)), np.empty(len(frame.time), np.bool_)
-        _follow_start(self._currents.values, frame.step, *self._levels, self.state, highest, starting)
-        return highest, starting
-
-
-@kernel
-def _follow_start(
-    currents: Floats,
-    step: Floats,
-    start_level: float,
-    end_level: float,
-    may_begin_starting: bool,
-    states: State,
-    highest: Floats,
-    starting: Mask,
-) -> None:
-    state = states[0]
-    for n in range(len(step)):
-        highest[n, 0] = current = max(currents[n, 0], currents[n, 1], currents[n, 2])
-        running = current > start_level * (0.8 if state["running"] else 1.0)
-        if running and not state["running"] and (state["seen"] or may_begin_starting):
-            state["starting"], state["risen"], state["age"], state["peak"] = True, False, 0.0, 0.0
-        state["seen"], state["running"] = True, running
-        if state["starting"]:
-            state["age"] += step[n]
-            state["peak"] = max(state["peak"], current)
-            state["risen"] |= current > 1.1 * end_level
-            has_ended = current < end_level and (state["risen"] or state["age"] > _RISE_TIME)
-            state["starting"] = running and not has_ended
-        starting[n] = state["starting"]
+_CLOCK = np.dtype([("origin", "f8"), ("furthest", "f8")])
 
 
 class UndercurrentSettings(MachineCurrentSettings):
@@ -87,7 +42,10 @@ class UndercurrentSettings(MachineCurrentSettings):
 class Undercurrent(Threshold):
     def __init__(self, settings: UndercurrentSettings, meter: Meter) -> None:
         currents = meter.fundamental(signals.phase_currents(meter.ratings.inputs, settings.winding))
-        timer = Timer(settings.pickup, settings.dropout, Timing(settings.delay), under=True)
+        frequency = meter.ratings.relay.frequency
+        timer = step_proof_timer(
+            settings.pickup, settings.dropout, Timing(settings.delay), frequency, under=True
+        )
         super().__init__("Current", "A", ("",), lambda _: currents.values.max(axis=1, keepdims=True), timer)
         self._stopped = STOPPED * settings.base_current
 
@@ -98,60 +56,95 @@ class Undercurrent(Threshold):
         return Restraint("motor stopped")
 
 
-class StartSettings(MachineCurrentSettings):
+class StartSettings(StartingSettings):
     functions: ClassVar = {"48": "Long start", "51LR": "Locked rotor"}
 
     pickup: Current
-    """48: The highest phase current above which a start counts as still going on. % is of Ib.
+    """48: The highest phase current above which it picks up during a start. % is of Ib.
     51LR: The highest phase current above which it picks up, once the start is over. % is of Ib.
     """
     dropout: OverDropout = default("93.5 %")
-    """It drops out, and a start is over, when the current falls below this share of `pickup`."""
+    """It drops out when the current falls below this share of `pickup`."""
     delay: Delay
-    """48: The longest start allowed: how long the starting current may stay above `pickup`.
+    """48: The longest start allowed, from its beginning. A current above `pickup` after that operates it.
     51LR: How long the current of a running motor may stay above `pickup`.
     """
 
     def build(self, meter: Meter) -> Element:
-        return StartSupervision(self, meter)
+        return (LongStart if self.function == "48" else LockedRotor)(self, meter)
 
 
 class StartSupervision(Threshold):
-    per_block = ("level", "_starting")
+    per_block: ClassVar[tuple[str, ...]] = ("level", "_starts")
+    times_the_start: ClassVar[bool]
+    _starts: Starts
 
-    def __init__(self, settings: StartSettings, meter: Meter) -> None:
-        super().__init__(
-            "Current",
-            "A",
-            ("",),
-            None,
-            Timer(settings.pickup, settings.dropout, Timing(settings.delay)),
-        )
-        self._times_the_start = settings.function == "48"
+    def __init__(self, settings: StartSettings, meter: Meter, timing: Timing) -> None:
+        super().__init__("Current", "A", ("",), None, Timer(settings.pickup, settings.dropout, timing))
         # A record that opens on a high current may show either case, so both stages time it.
         self._detector = StartDetector(
-            meter, settings, settings.pickup * settings.dropout, self._times_the_start
+            meter, settings, settings.pickup * settings.dropout, self.times_the_start
         )
-        self._starting: Mask = np.empty(0, np.bool_)
 
     def measure(self, frame: Frame) -> Floats:
-        highest, self._starting = self._detector.run(frame)
-        return highest
+        self._starts = self._detector.run(frame)
+        return self._starts.current
 
     def held(self, frame: Frame) -> Status:
-        return np.asarray((self._starting != self._times_the_start) * _OWN_REASON)
+        return np.asarray((self._starts.starting != self.times_the_start) * _OWN_REASON)
 
     def restraint(self, code: int, sample: int) -> Restraint:
-        return Restraint("motor running" if self._times_the_start else "motor starting")
+        return Restraint("motor running" if self.times_the_start else "motor starting")
 
     def resume(self, earlier: Self) -> None:
         super().resume(earlier)
         self._detector.state = earlier._detector.state
 
     def details(self) -> dict[str, float]:
-        state = self._detector.state[0]
-        return (
-            {"start_time": float(state["age"]), "start_current": float(state["peak"])}
-            if state["risen"]
-            else {}
-        )
+        return self._detector.details()
+
+
+class LockedRotor(StartSupervision):
+    times_the_start = False
+
+    def __init__(self, settings: StartSettings, meter: Meter) -> None:
+        super().__init__(settings, meter, Timing(settings.delay, bridge=DIP))
+
+
+class LongStart(StartSupervision):
+    """Its timer only compares. The time is the start's own, which runs on while the current is below pickup."""
+
+    times_the_start = True
+
+    def __init__(self, settings: StartSettings, meter: Meter) -> None:
+        super().__init__(settings, meter, Timing(0.0))
+        self._delay, self._cycle = settings.delay, 1 / meter.ratings.relay.frequency
+        self._clock: State = np.zeros(1, _CLOCK)
+
+    def run(self, frame: Frame, blocked: Mask | None) -> Status:
+        status = super().run(frame, blocked)
+        _wait_for_start_time(self._starts, self._delay, self._cycle, self._clock, status)
+        return status
+
+    @property
+    def progress(self) -> float:
+        return float(self._clock["furthest"][0])
+
+    def resume(self, earlier: Self) -> None:
+        super().resume(earlier)
+        self._clock = earlier._clock
+
+
+@kernel
+def _wait_for_start_time(starts: Starts, delay: float, cycle: float, clocks: State, status: Status) -> None:
+    """Time counts from pickup, as for any stage, if that comes in the cycle that it takes to measure the current."""
+    clock = clocks[0]
+    for n in range(len(status)):
+        if starts.begins[n]:
+            clock["origin"] = cycle
+        if status[n] & PICKUP:
+            clock["origin"] = min(clock["origin"], starts.age[n])
+            lasted = starts.age[n] - clock["origin"]
+            is_late = lasted >= delay * (1 - 1e-9)
+            clock["furthest"] = max(clock["furthest"], 1.0 if is_late else lasted / delay)
+            status[n] &= 0xFFFF if is_late else 0xFFFF ^ OPERATE

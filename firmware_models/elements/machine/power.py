@@ -15,7 +15,8 @@ from firmware_models.settings.fields import Delay, Quantity, default
 from firmware_models.settings.ratings import Winding
 from firmware_models.settings.units import Kind
 from firmware_models.stage import Element, Frame, OverDropout, StageSettings, Threshold
-from firmware_models.timing.timer import Timer, Timing
+from firmware_models.timing.confirmation import step_proof_timer
+from firmware_models.timing.timer import Timing
 
 
 class PowerSettings(StageSettings):
@@ -60,9 +61,8 @@ class PowerSettings(StageSettings):
             return along
 
         name = f"{self.direction.capitalize()} {'active' if self.function == '32P' else 'reactive'} power"
-        return Threshold(
-            name, self.power_unit, ("",), power, Timer(self.pickup, self.dropout, Timing(self.delay))
-        )
+        timer = step_proof_timer(self.pickup, self.dropout, Timing(self.delay), meter.ratings.relay.frequency)
+        return Threshold(name, self.power_unit, ("",), power, timer)
 
 
 @kernel

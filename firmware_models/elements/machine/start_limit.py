@@ -11,8 +11,7 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from firmware_models.elements.bases import MachineCurrentSettings
-from firmware_models.elements.machine.motor import StartDetector
+from firmware_models.elements.machine.starts import StartDetector, StartingSettings
 from firmware_models.elements.thermal.replica import ThermalSettings
 from firmware_models.errors import BadValueError
 from firmware_models.kernels.arrays import Mask, Status
@@ -26,13 +25,13 @@ HOUR = 3600.0
 Count = Annotated[int, Field(ge=1, le=60)]
 
 
-class StartLimitSettings(MachineCurrentSettings):
+class StartLimitSettings(StartingSettings):
     functions: ClassVar = {"66": "Starts per hour"}
 
     action: Literal["alarm"] = "alarm"
     """It never trips: it inhibits closing, and gives an alarm, while another start is not allowed."""
     starts_per_hour: Count
-    """The starts allowed in any 60 minutes. A start is the current rising past 5 % of Ib."""
+    """The starts allowed in any 60 minutes. A start is the current rising past 5 % of Ib, but not after a `transition`."""
     cold_starts: Count | None = None
     """The consecutive starts allowed, meaning those within 60 min / `starts_per_hour`. Left out, no further limit."""
     hot_starts: Count | None = None
@@ -64,26 +63,24 @@ class StartLimitSettings(MachineCurrentSettings):
 class StartLimit(Element):
     def __init__(self, settings: StartLimitSettings, meter: Meter) -> None:
         self._settings = settings
-        self._detector = StartDetector(meter, settings, math.inf, may_begin_starting=False)
+        self._detector = StartDetector(meter, settings, math.inf, may_open_starting=False)
         self._starts: list[float] = []
-        self._was_starting = self._is_hot = False
+        self._is_hot = False
         self._now = self._fullest = 0.0
 
     def run(self, frame: Frame, blocked: Mask | None) -> Status:
-        _, starting = self._detector.run(frame)
+        begins = self._detector.run(frame).begins
         thermal = self._settings.thermal
-        hot = frame.status[thermal] & ALARM != 0 if thermal else np.zeros(len(starting), np.bool_)
-        beginnings = np.flatnonzero(starting & ~np.append(self._was_starting, starting[:-1])).tolist()
-        inhibited = np.empty(len(starting), np.bool_)
-        for part, (first, last) in enumerate(
-            zip([0, *beginnings], [*beginnings, len(starting)], strict=True)
-        ):
+        hot = frame.status[thermal] & ALARM != 0 if thermal else np.zeros(len(begins), np.bool_)
+        beginnings = np.flatnonzero(begins).tolist()
+        inhibited = np.empty(len(begins), np.bool_)
+        for part, (first, last) in enumerate(zip([0, *beginnings], [*beginnings, len(begins)], strict=True)):
             if part:
                 self._starts = [*self._starts[-60:], float(frame.time[first])]
                 self._fullest = max(self._fullest, self._used(self._starts[-1], bool(hot[first])))
             until = np.where(hot[first:last], self._free_at(hot=True), self._free_at(hot=False))
             inhibited[first:last] = frame.time[first:last] < until
-        self._was_starting, self._is_hot, self._now = bool(starting[-1]), bool(hot[-1]), float(frame.time[-1])
+        self._is_hot, self._now = bool(hot[-1]), float(frame.time[-1])
         return (inhibited if blocked is None else inhibited & ~blocked) * np.uint16(OPERATE | INHIBIT_CLOSING)
 
     def _quotas(self, hot: bool) -> list[tuple[int, float]]:
@@ -116,7 +113,7 @@ class StartLimit(Element):
         return min(self._fullest, 1.0)
 
     def resume(self, earlier: Self) -> None:
-        self._starts, self._was_starting, self._now = earlier._starts, earlier._was_starting, earlier._now
+        self._starts, self._now = earlier._starts, earlier._now
         self._detector.state = earlier._detector.state
 
     def details(self) -> dict[str, float]:
