@@ -165,6 +165,27 @@ UNUSUAL = [
             {"earth": {"function": "50G", "pickup": "5 A"}},
         )
     ),
+    make_settings(
+        sections={"machine": {"base_current": "100 A", "power": "2 MVA"}},
+        long={
+            "function": "48",
+            "pickup": "2 Ib",
+            "delay": "1 s",
+            "settling": "2 s",
+            "base_current": "0.8 Ib",
+        },
+        locked={"function": "51LR", "pickup": "1.2 Ib", "delay": "0 s", "transition": "1 s"},
+        starts={"function": "66", "starts_per_hour": 3, "transition": "1 s", "running_current": "0.3 Ib"},
+        unbalance={"function": "46", "pickup": "20 %"},
+        idle={"function": "37", "pickup": "40 %", "delay": "0 s"},
+        restrained={"function": "51V", "pickup": "200 A", "delay": "10 ms"},
+        reverse={"function": "32P", "pickup": "5 %", "delay": "0 s"},
+        forward={"function": "67", "pickup": "200 A"},
+    ),
+    make_settings(
+        inputs={"neutral_ct": "50/1", "neutral_vt": "6350/110"},
+        s={"function": "67N", "pickup": "5 A", "angle": "0 deg", "current": "neutral", "delay": "100 ms"},
+    ),
     *(transformer("Dyn5", s=DIFF | {"style": style}) for style in ("micom", "ziv", "abb", "sepam")),
     transformer(
         "YNd1",
