@@ -30,8 +30,11 @@ from firmware_models.status import ALARM, OPERATE
 NORMAL_LIFE = 180_000.0
 """Hours."""
 SHORTED_SENSOR, OPEN_SENSOR = -60.0, 270.0
-_HYSTERESIS = 2.0  # K
-_UPDATE_PERIOD = 0.02  # the powers are too slow to take at every sample
+"""Degrees Celsius, as on a Sepam: no sound sensor on plant reads beyond them."""
+HYSTERESIS = 2.0
+"""Kelvin: more than a sensor's noise, so that an output does not chatter."""
+UPDATE_PERIOD = 0.02
+"""Seconds: the powers are too slow to take at every sample."""
 
 Temperature = Annotated[float, Quantity(Kind.TEMPERATURE, "-50 degC", "250 degC")]
 Rise = Annotated[float, Quantity(Kind.TEMPERATURE_RISE, "1 K", "150 K")]
@@ -216,7 +219,7 @@ def _warm(
         state["waited"] += step[n]
         state["load_sum"] += load_squared * step[n]
         waited = state["waited"]
-        if waited >= _UPDATE_PERIOD or state["hottest_oil"] == -273:
+        if waited >= UPDATE_PERIOD or state["hottest_oil"] == -273:
             final_oil, final_winding = _final_rises(settings, state["load_sum"] / waited)
             state["started"], state["waited"], state["load_sum"] = 1.0, 0.0, 0.0
             state["oil_rise"] -= (final_oil - state["oil_rise"]) * math.expm1(-waited / stage["oil_constant"])
@@ -235,9 +238,9 @@ def _warm(
             level, before = stage["trip"] if math.isfinite(stage["trip"]) else stage["alarm"], state["status"]
             state["nearest"] = max(state["nearest"], heading_for / level)
             state["furthest"] = max(state["furthest"], watched / level)
-            picked_up = heading_for > level - (_HYSTERESIS if before & 1 else 0.0)
-            operates = watched >= stage["trip"] - (_HYSTERESIS if before & OPERATE else 0.0)
-            alarms = watched >= stage["alarm"] - (_HYSTERESIS if before & ALARM else 0.0)
+            picked_up = heading_for > level - (HYSTERESIS if before & 1 else 0.0)
+            operates = watched >= stage["trip"] - (HYSTERESIS if before & OPERATE else 0.0)
+            alarms = watched >= stage["alarm"] - (HYSTERESIS if before & ALARM else 0.0)
             state["status"] = picked_up | (OPERATE if operates else 0) | (ALARM if alarms else 0)
         temperatures[n, 0], temperatures[n, 1], status[n] = (
             state["top_oil"],

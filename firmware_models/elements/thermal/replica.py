@@ -27,6 +27,8 @@ from firmware_models.status import ALARM, HELD_SHIFT, OPERATE
 
 STOPPED = 0.015
 """The multiple of Ib below which the machine stands still."""
+PICKUP_ALLOWANCE, TRIP_ALLOWANCE = 1.0001, 1.000001
+"""Of the trip level: they keep rounding from stopping a machine that runs at exactly its limit."""
 
 Level = Annotated[float, Quantity(Kind.FRACTION, "0 %", "400 %")]
 TimeConstant = Annotated[float, Quantity(Kind.TIME, "1 s", "24 h")]
@@ -53,7 +55,7 @@ class ThermalSettings(StageSettings):
     winding: Winding = 1
     """Which phase CTs it measures, by the highest true RMS current: 1 is `ct`, 2 is `ct2` and 3 is `ct3`."""
     base_current: Current = default("1 Ib")
-    """The current at which the heat settles at 100 %. By default, Ib of [machine] or the winding. % is of In."""
+    """The current at which the heat settles at 100 %. By default, Ib of [machine] or the winding. % is of In, not of Ib."""
     trip: Annotated[float, Quantity(Kind.FRACTION, "20 %", "400 %")] = default("100 %")
     """The heat at which it operates. Heat goes with the square of the current, so 121 % allows 1.1 × `base_current`."""
     alarm: Level | None = None
@@ -144,10 +146,11 @@ class ThermalReplica(Element):
         return [Reading("Thermal state", "%", 100 * self._heat, threshold=100 * self.settings.trip)]
 
     def memory(self) -> dict[str, float]:
-        return {"heat": self.heat}
+        return {"heat": self.heat} | ({"tripped": 1.0} if self._state["tripped"][0] else {})
 
     def restore(self, memory: Mapping[str, float]) -> None:
         self._state["heat"] = memory.get("heat", self.heat)
+        self._state["tripped"] = bool(memory.get("tripped"))
 
 
 def held_where(blocked: Mask, status: Status) -> Status:
@@ -173,9 +176,8 @@ def _heat(
         heat += (load - heat) * (step[n] * (cooling_rate if current < STOPPED else heating_rate))
         heats[n, 0] = heat
         hottest, highest_load = max(hottest, heat), max(highest_load, load)
-        # The allowance keeps rounding from picking up a machine that runs at exactly its limit.
-        picked_up = load > (holding_load if picked_up else trip * 1.0001)
-        tripped = heat >= stage["restart"] if tripped else heat >= trip * 1.000001
+        picked_up = load > (holding_load if picked_up else trip * PICKUP_ALLOWANCE)
+        tripped = heat >= stage["restart"] if tripped else heat >= trip * TRIP_ALLOWANCE
         status[n] = picked_up | (OPERATE if tripped else 0) | (ALARM if heat >= stage["alarm"] else 0)
     state["heat"], state["load"], state["picked_up"], state["tripped"] = heat, load, picked_up, tripped
     state["hottest"], state["highest_load"] = hottest, highest_load

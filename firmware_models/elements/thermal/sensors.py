@@ -21,7 +21,8 @@ from firmware_models.stage import Element, Frame, Reading, Restraint, StageSetti
 from firmware_models.status import ALARM, HELD_SHIFT, OPERATE, REASON_SHIFT
 from firmware_models.timing.timer import Timer, Timing
 
-_HYSTERESIS = 3.0  # K
+HYSTERESIS = 3.0
+"""Kelvin: more than a sensor's noise, so that an output does not chatter."""
 _FAULTY = 1 << HELD_SHIFT | 1 << REASON_SHIFT
 
 
@@ -59,7 +60,7 @@ class TemperatureMonitor(Element):
         self._temperature, self._count = frame.inputs[self._settings.input], len(frame.time)
 
         def beyond(level: float | None, bit: int) -> bool:
-            return level is not None and self._temperature >= level - _HYSTERESIS * bool(self._status & bit)
+            return level is not None and self._temperature >= level - HYSTERESIS * bool(self._status & bit)
 
         if SHORTED_SENSOR <= self._temperature <= OPEN_SENSOR:
             self._hottest = max(self._hottest, self._temperature)

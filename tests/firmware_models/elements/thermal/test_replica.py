@@ -2,7 +2,9 @@ import math
 
 import pytest
 
-from tests.waves import balanced, inject, make_settings, outcome, times
+import relaysim
+from relaysim.relay import firmware_of
+from tests.waves import balanced, inject, make_settings, outcome, times, wave
 
 THERMAL = {"function": "49", "base_current": "5 A", "trip": "100 %", "heating": "30 s"}
 
@@ -36,3 +38,14 @@ def test_a_stopped_machine_cools_with_the_cooling_constant():
     left = 0.9 * math.exp(-20 / 90)
     _, events = inject(settings, (20, {}), (25, balanced("I", 6)))
     assert times(events, "trip")[0] - 20 == pytest.approx(30 * math.log((1.44 - left) / 0.44), rel=0.005)
+
+
+def test_a_restart_of_the_relay_does_not_free_a_machine_that_is_still_too_hot():
+    settings = make_settings(
+        s={"function": "49", "base_current": "100 A", "heating": "10 s", "restart": "50 %"}
+    )
+    before, _ = inject(settings, (3.2, {"IA": 200}), (2, {}))  # 110 %, and then 90 %
+    after = relaysim.Relay(settings, 4000)
+    firmware_of(after).stages["s"].element.restore(firmware_of(before).stages["s"].element.memory())
+    after.feed(wave(after.inputs, (0.1, {})))
+    assert after.tripped
