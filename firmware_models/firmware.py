@@ -112,7 +112,10 @@ class Firmware:
                 return
             timing = tuple(series[sampled.settled] for series in timing)  # type: ignore[assignment]
         frame = Frame(*timing, self.inputs)
-        for run in self._running:
-            run(frame, events, self.changes)
+        self.run_stages(frame, events)
         for observer in self.observers:
             observer(frame)
+
+    def run_stages(self, frame: Frame, events: list[Event]) -> None:
+        for run in self._running:
+            run(frame, events, self.changes)

@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from relaysim.console import options, terminal
 from relaysim.errors import RecordError
+from relaysim.files.text import counted
 
 
 def compare(
@@ -57,7 +58,10 @@ def compare(
     if not as_json:
         if rows:
             terminal.print_table(("Record", "Old", "New", "Change"), rows)
-        terminal.say(f"{len(rows)} of {len(paths) - failures} records change.", "bold")
+        terminal.say(
+            f"{len(rows)} of {counted(len(paths) - failures, 'record')} change{'s' * (len(rows) == 1)}.",
+            "bold",
+        )
     if failures or (check and rows):
         raise typer.Exit(terminal.BAD_INPUT if failures == len(paths) == 1 else terminal.SOME_FAILED)
 

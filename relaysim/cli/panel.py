@@ -10,6 +10,7 @@ from rich.panel import Panel
 from rich.text import Text
 
 from relaysim.console.terminal import cell
+from relaysim.files.text import counted
 from relaysim.sepam.device import Sepam
 from relaysim.sepam.point_list import bit_names
 
@@ -60,7 +61,7 @@ def _panel(device: Sepam) -> Panel:
     )
     notes = [
         f"group {unit.relay.group}",
-        f"{len(unit.recorder.records)} records",
+        counted(len(unit.recorder.records), "record"),
         f"{unit.overruns} overruns",
     ]
     status = Text.assemble(

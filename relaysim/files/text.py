@@ -93,3 +93,8 @@ def _plausibility(text: str) -> float:
 def printable(text: object) -> str:
     """Text without the control characters that could steer a terminal."""
     return re.sub("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", "?", str(text))
+
+
+def counted(count: int, thing: str) -> str:
+    """ "1 record", or "1,200 records"."""
+    return f"{count:,} {thing}{'s' * (count != 1)}"

@@ -6,6 +6,7 @@ from typing import Any
 from urllib.parse import quote
 
 from firmware_models.settings.units import Kind, show
+from relaysim.files.text import counted
 from relaysim.replays.findings import Findings, Replay
 from relaysim.report import diagrams, wording
 from relaysim.report.page import Block, Cell, render, settings_block, write_library, write_page
@@ -122,7 +123,8 @@ def write_index(index: Path, settings: Settings, lines: Sequence[Mapping[str, An
     """`lines` are what `ReplayJob` gave for each record."""
     write_library(page_folder(index))
     failures = sum("error" in line for line in lines)
-    counts = f"{sum(line.get('tripped', False) for line in lines)} of {len(lines)} records trip"
+    trips = sum(line.get("tripped", False) for line in lines)
+    counts = f"{trips} of {counted(len(lines), 'record')} trip{'s' * (trips == 1)}"
     counts += f"; {failures} could not be used." if failures else "."
     rows = [_index_row(index, number, line) for number, line in enumerate(lines)]
     blocks = [Block("", headings=("Record", "Verdict", "Why"), rows=rows), settings_block(settings)]

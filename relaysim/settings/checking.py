@@ -62,7 +62,7 @@ def check(document: Mapping[str, Any], source: Source) -> Checked:
         elif both := check_stage(name, table, ratings, list(tables), stage_problems):
             groups["A"][name], groups["B"][name] = both
     if not stage_problems:
-        _link(groups, stage_problems)
+        link(groups, stage_problems, list(groups["A"]))
     # A CT that is mistyped is one problem, not one more for each stage that needs it.
     problems += [problem for problem in stage_problems if ratings_are_sound or not problem.lacks_rating]
     try:
@@ -79,8 +79,10 @@ def check(document: Mapping[str, Any], source: Source) -> Checked:
     return Checked(ratings, groups, channels, recorded, breaker, modbus, found, source)
 
 
-def _link(groups: dict[str, dict[str, StageSettings]], problems: list[Problem]) -> None:
-    for name, in_a in groups["A"].items():
+def link(groups: dict[str, dict[str, StageSettings]], problems: list[Problem], names: list[str]) -> None:
+    """Complete the stages `names` from the others of their group."""
+    for name in names:
+        in_a = groups["A"][name]
         try:
             linked = in_a.among(groups["A"])
             in_b = groups["B"][name]

@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 from relaysim.console import options, terminal
 from relaysim.errors import RelaysimError
+from relaysim.files.text import counted
 
 if TYPE_CHECKING:
     from testbench.devices.driver import Device
@@ -41,7 +42,9 @@ def plan(
     write_text(output, text)
     if LEFT_TO_THE_USER in text:
         terminal.warn(f'{output} has tests named "{LEFT_TO_THE_USER}"; they are in error until you do')
-    terminal.say(f"Wrote {text.count('[[test]]')} tests to {output}. Run them with: testbench run {output}")
+    terminal.say(
+        f"Wrote {counted(text.count('[[test]]'), 'test')} to {output}. Run them with: testbench run {output}"
+    )
 
 
 def run(
@@ -149,4 +152,4 @@ def remake(folder: Annotated[Path, Argument(metavar="DIR", help="A folder of cas
     """Make the records of cases afresh from their scenarios."""
     from testbench.cases import remake_records
 
-    terminal.say(f"Remade {len(list(remake_records(folder)))} records.")
+    terminal.say(f"Remade {counted(len(list(remake_records(folder))), 'record')}.")

@@ -8,8 +8,10 @@ import typer
 from typer import Option
 
 from relaysim.console import options, sharing, terminal
+from relaysim.errors import SettingsError
 
 if TYPE_CHECKING:
+    from relaysim.settings import Settings
     from testbench.sweep.summary import Summary
 
 _MOST_ROWS = 200
@@ -46,15 +48,19 @@ def sweep(
     from testbench.sweep.summary import Summary
     from testbench.sweep.variants import families
 
-    settings, paths = options.load_settings(settings_file, changes), find_records(records)
+    settings, paths = options.load_settings(settings_file), find_records(records)
     protect_inputs([csv_file, report, resume], [settings_file, *with_data_files(paths)])
     axes, how = (
         parse_axes(settings, vary),
         options.replay_options(settings, mapping, values, extend, extend_at),
     )
-    job, summary = SweepJob(families(settings, axes), how, encoding), Summary(axes, list(settings.stages))
+    fixed = options.set_values(changes)
+    job = SweepJob(families(settings, axes, fixed), how, encoding)
+    options.tell_groups(settings, (family.values for family in job.families))
+    first = job.families[0].settings
+    summary = Summary(axes, list(first.stages))
     journal = resume or (csv_file.with_name(f"{csv_file.name}.journal") if csv_file else None)
-    identity = ("sweep", settings.document, axes, how, encoding)
+    identity = ("sweep", settings.document, fixed, axes, how, encoding)
     with atomic_file(csv_file) if csv_file else nullcontext() as table:
         if table:
             table.write(csv_text([summary.csv_headings()]).encode())
@@ -70,7 +76,7 @@ def sweep(
     if report:
         from testbench.reports.sweep import write_sweep_report
 
-        write_sweep_report(report, settings, summary)
+        write_sweep_report(report, _without_axes(settings, fixed, first), summary)
     if as_json:
         counts = {"records": summary.records, "cases": summary.cases, "errors": summary.errors}
         terminal.print_json(counts | {"region": summary.region(), "variants": list(summary.rows())})
@@ -78,6 +84,14 @@ def sweep(
         _show(summary)
     if summary.errors:
         raise typer.Exit(terminal.BAD_INPUT if len(paths) == 1 else terminal.SOME_FAILED)
+
+
+def _without_axes(settings: "Settings", fixed: dict[str, object], first: "Settings") -> "Settings":
+    """The settings that the report lists. What --set gives may be complete only with a varied key."""
+    try:
+        return settings.with_values(fixed)
+    except SettingsError:
+        return first
 
 
 def _show(summary: "Summary") -> None:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from firmware_models.errors import BadValueError
+from firmware_models.settings.fields import fold
 from firmware_models.settings.units import Kind, split_quantity, to_si
 from relaysim.errors import SettingsError
 from relaysim.settings import Settings
@@ -43,7 +44,9 @@ def parse_axes(settings: Settings, options: Sequence[str]) -> list[Axis]:
         except BadValueError as error:
             raise SettingsError(f'--vary "{option}": {error}') from None
         axes.append(Axis(key, settings.locate(key), list(dict.fromkeys(values))))
-    if len({str(axis.path).casefold() for axis in axes}) < len(axes) or not axes:
+        if axes[-1].stage and len(axes[-1].path) < 3:
+            raise SettingsError(f'--vary "{option}": name a key of the stage, such as oc.pickup')
+    if len({(axis.stage, *map(fold, axis.path)) for axis in axes}) < len(axes) or not axes:
         raise SettingsError("give --vary at least once, and each setting once only")
     if (count := math.prod(len(axis.values) for axis in axes)) > MOST_VARIANTS:
         raise SettingsError(

@@ -1,32 +1,28 @@
-"""One record through every variant of a sweep: it is read and measured once, and only the elements run again."""
+"""One record through every variant of a sweep: it is read once, and measured once for each family."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from firmware_models import status as bits
-from firmware_models.errors import BadValueError
 from firmware_models.firmware import Firmware
-from firmware_models.kernels.arrays import Floats, Status
-from firmware_models.kernels.compiler import kernel
-from firmware_models.stage import Frame
-from firmware_models.trip_logic import blocking, with_trip_output
-from relaysim.errors import MappingError, RelaysimError
+from firmware_models.kernels.arrays import Floats, Mask
+from firmware_models.settings.fields import fold
+from relaysim.errors import MappingError, RelaysimError, SettingsError
 from relaysim.records.reading import read_record
 from relaysim.records.record import Record
+from relaysim.replays.player import Playback
 from relaysim.replays.preparing import prepare
-from testbench.devices.driver import Edge, SimulatedDevice, Timeline
+from testbench.devices.driver import SimulatedDevice, Timeline, edges_of
 from testbench.discovery import CASE_FILE
 from testbench.kinds.base import Bench
-from testbench.kinds.shots import Replay
+from testbench.kinds.shots import Replay, check_all
 from testbench.plans import Plan
-from testbench.sweep.variants import Family, Instance
-
-_OPERATE, _ALARM, _PICKUP, _DROPOUT, _BLOCKED, _CLOSE, _INHIBIT = range(7)
+from testbench.sweep.relays import replay_parts
+from testbench.sweep.variants import Family
 
 
 @dataclass(frozen=True)
@@ -34,6 +30,7 @@ class SweepJob:
     families: list[Family]
     options: Mapping[str, Any]
     encoding: str | None = None
+    _connected: dict[object, list[Family]] = field(default_factory=dict, repr=False, compare=False)
 
     def __call__(self, path: str) -> dict[str, Any]:
         """For each variant: the trip time, the stage that tripped first, and whether a case's outcome is met."""
@@ -43,27 +40,38 @@ class SweepJob:
         try:
             case = self._case(Path(path), warnings)
             record = read_record(path, self.encoding or (case.encoding if case else None))
-            given = {key: value for key, value in self.options.items() if value}
-            for family in self.families:
-                times = _first_times(family, record, (case.options() if case else {}) | given, warnings)
-                trips = np.where(
-                    [one.settings.action == "trip" for one in family.instances], times[:, _OPERATE], np.inf
-                )
-                by_stage = trips[np.array(list(family.chosen.values()))]
-                trip_times[family.variants], first[family.variants] = (
-                    by_stage.min(axis=0),
-                    by_stage.argmin(axis=0),
-                )
-                right[family.variants] = _as_expected(case, family, times) if case else True
+            given = {key: value for key, value in self.options.items() if value or value == 0}
+            for family, playback in self._playbacks(record, (case.options() if case else {}) | given):
+                relays, said = replay_parts(playback, family.parts, keep_changes=case is not None)
+                warnings += said
+                by_stage = _trip_times(family, relays)
+                trip_times[family.variants] = by_stage.min(axis=0)
+                first[family.variants] = by_stage.argmin(axis=0)
+                right[family.variants] = _as_expected(case, family, relays) if case else True
         except RelaysimError as error:
             return {"record": path, "error": str(error) if path in str(error) else f"{path}: {error}"}
         return {
             "record": path,
-            "trip_time": [None if time == math.inf else time for time in trip_times.round(6).tolist()],
+            "trip_time": [None if time == math.inf else round(time, 6) for time in trip_times.tolist()],
             "first_stage": first.tolist(),
             "right": right.tolist() if case else None,
             "warnings": list(dict.fromkeys(warnings)),
         }
+
+    def _playbacks(self, record: Record, options: Mapping[str, Any]) -> Iterator[tuple[Family, Playback]]:
+        for number, family in enumerate(self.families):
+            playback = _prepared(family, record, options)
+            ratings = playback.settings.ratings
+            if ratings == family.settings.ratings:
+                yield family, playback
+                continue
+            if (key := (number, ratings)) not in self._connected:
+                try:
+                    self._connected[key] = family.connected(ratings)
+                except SettingsError as error:
+                    raise MappingError(f"its channels do not suit the settings: {error}") from None
+            for own in self._connected[key]:
+                yield own, playback if own.values == family.values else _prepared(own, record, options)
 
     def _case(self, path: Path, warnings: list[str]) -> Replay | None:
         """The expected outcome in the case.toml beside the record, for the stages that these settings have."""
@@ -74,7 +82,7 @@ class SweepJob:
             if entry.test is None:
                 raise RelaysimError(entry.problem)
             if isinstance(test := entry.test, Replay) and Path(test.record).name == path.name:
-                if others := [name for name in test.expect if name not in settings.stages]:
+                if others := [name for name in test.expect if fold(name) not in map(fold, settings.stages)]:
                     warnings.append(
                         f"the outcome of {', '.join(others)} is not checked: the settings have no such stage"
                     )
@@ -83,82 +91,30 @@ class SweepJob:
         return None
 
 
-def _first_times(family: Family, record: Record, options: Mapping[str, Any], warnings: list[str]) -> Floats:
-    """When each instance first did each thing, or infinity: [instance, _OPERATE.._INHIBIT]."""
-    playback = prepare(family.settings, record, **options)
-    warnings += playback.waveforms.warnings
-    firmware = Firmware(playback.settings.ratings, {"A": {}, "B": {}}, playback.waveforms.sample_rate)
-    instances = family.instances
+def _prepared(family: Family, record: Record, options: Mapping[str, Any]) -> Playback:
     try:
-        elements = [one.settings.build(firmware.meter) if one.settings.enabled else None for one in instances]
-    except BadValueError as error:
-        raise MappingError(f"a variant cannot run: {error}") from None
-    if unmapped := [name for name in firmware.meter.inputs if name not in playback.waveforms.channels]:
-        raise MappingError(f"a variant needs {', '.join(unmapped)}; name the channel with --map")
-    needed = {source for one in instances for source in one.sources.values()}
-    times = np.full((len(instances), _INHIBIT + 1), np.inf)
-
-    def run_elements(frame: Frame) -> None:
-        kept: dict[int, Status] = {}
-        silent = np.zeros(len(frame.time), np.uint16)
-        for n, ((_, stage, sources), element) in enumerate(zip(instances, elements, strict=True)):
-            own = (
-                replace(frame, status={name: kept[source] for name, source in sources.items()})
-                if sources
-                else frame
-            )
-            status = silent
-            if element:
-                status = element.run(own, blocking(stage, own) if stage.blocked_by else None)
-                element.forget()
-                _note_first_times(status, frame.time, times, n)
-            if n in needed:
-                kept[n] = with_trip_output(
-                    status, stage, stage.latches and times[n, _OPERATE] < frame.time[0]
-                )
-
-    firmware.observers.append(run_elements)
-    for _ in playback.play(firmware):
-        pass
-    return times
+        return prepare(family.settings, record, **options)
+    except MappingError as error:
+        values = ", ".join(f"{key}={value}" for key, value in family.values.items())
+        raise MappingError(f"{error}\nThat is with {values}") from None
 
 
-@kernel
-def _note_first_times(status: Status, time: Floats, times: Floats, row: int) -> None:
-    last = -1
-    for n in range(len(status)):
-        if status[n] != last:
-            last, picked_up = status[n], status[n] & bits.PICKUP != 0
-            happens = (
-                last & bits.OPERATE != 0,
-                last & bits.ALARM != 0,
-                picked_up,
-                not picked_up and times[row, _PICKUP] < math.inf,
-                not picked_up and last & bits.HELD != 0,
-                last & bits.CLOSE != 0,
-                last & bits.INHIBIT_CLOSING != 0,
-            )
-            for column in range(len(happens)):
-                if happens[column]:
-                    times[row, column] = min(times[row, column], time[n])
+def _trip_times(family: Family, relays: list[list[Firmware]]) -> Floats:
+    """[stage, variant]; infinity where it did not trip."""
+    times = {
+        name: np.array([relay.stages[name].first.get("trip", math.inf) for relay in instances])[part.chosen]
+        for part, instances in zip(family.parts, relays, strict=True)
+        for name in instances[0].stages
+    }
+    return np.array([times[name] for name in family.settings.stages])
 
 
-def _timeline(instance: Instance, times: Floats) -> Timeline:
-    outputs = (instance.settings.action, "alarm", "pickup", "pickup", "blocked", "close", "inhibit_closing")
-    edges = [
-        Edge(float(time), instance.name, outputs[n], n != _DROPOUT)
-        for n, time in enumerate(times)
-        if time < math.inf
-    ]
-    return Timeline(sorted(edges))
-
-
-def _as_expected(case: Replay, family: Family, times: Floats) -> Any:
-    bench, met = (
-        Bench(SimulatedDevice(family.settings), family.settings.ratings),
-        np.ones(len(times), np.bool_),
-    )
-    for n, one in enumerate(family.instances):
-        if expectation := case.expect.get(one.name):
-            met[n] = all(m.passed for m in expectation.check(one.name, _timeline(one, times[n]), 0.0, bench))
-    return met[np.array(list(family.chosen.values()))].all(axis=0)
+def _as_expected(case: Replay, family: Family, relays: list[list[Firmware]]) -> Mask:
+    bench = Bench(SimulatedDevice(family.settings), family.settings.ratings)
+    expectations, right = case.expectations(bench), np.ones(len(family.variants), np.bool_)
+    for part, instances in zip(family.parts, relays, strict=True):
+        own = {name: one for name, one in expectations.items() if name in instances[0].stages}
+        timelines = (Timeline(edges_of(relay.changes)) for relay in instances)
+        met = [all(one.passed for one in check_all(own, timeline, 0.0, bench)) for timeline in timelines]
+        right &= np.array(met)[part.chosen]
+    return right

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from relaysim.files.text import counted
 from testbench.sweep.axes import Axis
 
 
@@ -96,12 +97,12 @@ class Summary:
         return found
 
     def conclusion(self) -> list[str]:
-        totals = f"{self.trips.size:,} variants on {self.records:,} records"
+        totals = f"{counted(self.trips.size, 'variant')} on {counted(self.records, 'record')}"
         lines = [totals + (f"; {self.errors:,} more could not be used." if self.errors else ".")]
         if self.cases:
-            lines.append(
-                f"{int((self.wrong == 0).sum()):,} of them get all {self.cases:,} expected outcomes right."
-            )
+            right = int((self.wrong == 0).sum())
+            outcomes = "the expected outcome" if self.cases == 1 else f"all {self.cases:,} expected outcomes"
+            lines.append(f"{right:,} of them get{'s' * (right == 1)} {outcomes} right.")
         for one in self.region():
             lines.append(
                 f"Widest margin: {one['key']} = {one['best']}; right from {one['from']} to {one['to']} there, "
