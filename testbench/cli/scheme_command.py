@@ -21,7 +21,8 @@ def scheme(
     """Apply faults at each bus of a radial network, with its relays in closed loop."""
     from relaysim.files.output import protect_inputs
     from testbench.scheme.description import load_scheme
-    from testbench.scheme.study import HEADINGS, run_scheme
+    from testbench.scheme.grading import HEADINGS
+    from testbench.scheme.study import run_scheme
 
     if not file.is_file() and (example := _EXAMPLES / str(file) / "scheme.toml").is_file():
         terminal.note(f"The example's files are in {example.parent}")
@@ -41,8 +42,7 @@ def scheme(
         terminal.print_json(study.as_dict())
     else:
         terminal.print_table(HEADINGS, (clearance.cells() for clearance in study.clearances))
-        terminal.say(
-            "\n" + ("\n".join(study.flags) or "The scheme is selective."), "red" if study.flags else "green"
-        )
+        terminal.say("\n" + "\n".join(study.notes))
+        terminal.say("\n".join(study.flags) or "The scheme is selective.", "red" if study.flags else "green")
     if study.flags:
         raise typer.Exit(terminal.SOME_FAILED)

@@ -9,7 +9,8 @@ import plotly.graph_objects as go
 from relaysim.report import curves, drawing
 from relaysim.report.page import Block, Cell, settings_block, write_page
 from testbench.scheme.description import Scheme
-from testbench.scheme.study import HEADINGS, Study
+from testbench.scheme.grading import HEADINGS
+from testbench.scheme.study import Study
 
 
 def write_scheme_report(path: Path, study: Study) -> None:
@@ -23,7 +24,12 @@ def write_scheme_report(path: Path, study: Study) -> None:
         )
     )
     blocks.append(
-        Block("Faults", headings=HEADINGS, rows=[clearance.cells() for clearance in study.clearances])
+        Block(
+            "Faults",
+            study.notes,
+            headings=HEADINGS,
+            rows=[clearance.cells() for clearance in study.clearances],
+        )
     )
     blocks += [
         settings_block(settings)._replace(title=f"Settings at {name}")

@@ -58,6 +58,8 @@ class TransformerLink(Link):
     """As on the name plate, such as Dyn11, with the winding at `start` first."""
     earthing_resistance: Ohms = default("0 ohm")
     """The resistor in the neutral on the `end` side."""
+    zero_sequence_impedance: Annotated[float, share("1 %", "1000 %")] | None = None
+    """From the earthed winding at `end`, on `power`. Left out, `impedance`; but a Yyn needs it for earth faults."""
     inrush: Point | None = None
     """A current, referred to the `end` side, and a time for which the relay upstream must not trip on it."""
     withstand: Point | None = None
@@ -131,6 +133,8 @@ class Description(Table):
     """The relays, each under [[relay]]; at most one for each breaker."""
     faults: Annotated[tuple[Literal["ABC", "BC", "AG"], ...], Field(min_length=1)] = ("ABC", "AG")
     """The kinds of fault to apply at every bus that a relay protects; G is earth."""
+    outside: Annotated[tuple[str, ...], _Several] = ()
+    """Buses with no relay upstream that other protection covers, such as the supplier's. They are not flagged."""
     margin: Moment = default("300 ms")
     """The least time between the nearest relay's trip and its backup's. A smaller one is flagged."""
     longest: Moment = default("30 s")
@@ -197,9 +201,15 @@ def load_scheme(path: Path) -> Scheme:
                         (kind, n, "bus"), f'bus "{load.bus}" is unknown; {suggestion(load.bus, voltages)}'
                     )
                 )
+    scheme = Scheme(description, feeders, voltages, relays, path)
+    for n, bus in enumerate(() if problems else description.outside):
+        if bus not in voltages:
+            problems.append(Problem(("outside", n), f'bus "{bus}" is unknown; {suggestion(bus, voltages)}'))
+        elif above := scheme.protectors(bus):
+            problems.append(Problem(("outside", n), f'bus "{bus}" is behind the relay of "{above[0].name}"'))
     if problems:
         raise source.error(problems)
-    return Scheme(description, feeders, voltages, relays, path)
+    return scheme
 
 
 def _walk(description: Description, problems: list[Problem]) -> tuple[dict[str, Link], dict[str, float]]:

@@ -16,7 +16,7 @@ from testbench.scheme.description import Cable, Link, Scheme, TransformerLink
 BASE_POWER = 100e6
 _CONTACT, _LEAKAGE = 1e-6j, 1e-7
 _MOTOR_X_OVER_R = 15
-_LOAD_TURN = cmath.rect(1, -math.acos(0.9))
+LOAD_TURN = cmath.rect(1, -math.acos(0.9))
 _TO_PHASES = np.array([[1, 1, 1], [1, A**2, A], [1, A, A**2]])
 
 
@@ -69,8 +69,7 @@ def solve(
         return np.asarray(_TO_PHASES @ (sequences * np.array([1, turn, 1 / turn])))
 
     drawing = [
-        (load.bus, load.current * _LOAD_TURN)
-        for load in (*scheme.description.load, *scheme.description.motor)
+        (load.bus, load.current * LOAD_TURN) for load in (*scheme.description.load, *scheme.description.motor)
     ]
     currents = {}
     for link in scheme.description.breaker:
@@ -124,7 +123,10 @@ def _link_admittances(scheme: Scheme, link: Link) -> tuple[Phasors, Phasors]:
         return through / _CONTACT, through / _CONTACT
     series = impedance(link.impedance * link.voltages[1] ** 2 / link.power / base_ohms, link.x_over_r)
     first, second = parse_vector_group(link.vector_group)[:2]
-    earthed = series + 3 * link.earthing_resistance / base_ohms
+    earthed = (
+        series * (link.zero_sequence_impedance or link.impedance) / link.impedance
+        + 3 * link.earthing_resistance / base_ohms
+    )
     if first.earthed and second.earthed and first.shape == second.shape == "Y":
         return through / series, through / earthed
     # An earthed zigzag, or an earthed star opposite a delta, is a path to earth on its own side.
@@ -132,4 +134,20 @@ def _link_admittances(scheme: Scheme, link: Link) -> tuple[Phasors, Phasors]:
         own.earthed and (own.shape == "Z" or other.shape == "D")
         for own, other in ((first, second), (second, first))
     ]
+    paths[1] |= second.earthed and link.zero_sequence_impedance is not None
     return through / series, np.diag([paths[0] / series, paths[1] / earthed])
+
+
+def lacks_zero_sequence(scheme: Scheme, bus: str) -> TransformerLink | None:
+    """The transformer, if any, whose earthed star feeds `bus` and whose name plate gives no path to earth.
+
+    Such a Yyn has one through its tank or a tertiary, which only a test report tells.
+    """
+    for link in scheme.upstream(bus):
+        if isinstance(link, TransformerLink):
+            first, second = parse_vector_group(link.vector_group)[:2]
+            if not (second.earthed and first.shape == second.shape == "Y"):
+                return None
+            if not first.earthed:
+                return None if link.zero_sequence_impedance else link
+    return None
