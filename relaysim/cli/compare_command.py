@@ -59,7 +59,7 @@ def compare(
         if rows:
             terminal.print_table(("Record", "Old", "New", "Change"), rows)
         terminal.say(
-            f"{len(rows)} of {counted(len(paths) - failures, 'record')} change{'s' * (len(rows) == 1)}.",
+            f"{len(rows)} of {counted(len(paths) - failures, 'record')} change{'s' * (len(paths) - failures == 1)}.",
             "bold",
         )
     if failures or (check and rows):

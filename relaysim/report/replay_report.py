@@ -124,7 +124,7 @@ def write_index(index: Path, settings: Settings, lines: Sequence[Mapping[str, An
     write_library(page_folder(index))
     failures = sum("error" in line for line in lines)
     trips = sum(line.get("tripped", False) for line in lines)
-    counts = f"{trips} of {counted(len(lines), 'record')} trip{'s' * (trips == 1)}"
+    counts = f"{trips} of {counted(len(lines), 'record')} trip{'s' * (len(lines) == 1)}"
     counts += f"; {failures} could not be used." if failures else "."
     rows = [_index_row(index, number, line) for number, line in enumerate(lines)]
     blocks = [Block("", headings=("Record", "Verdict", "Why"), rows=rows), settings_block(settings)]
