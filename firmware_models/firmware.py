@@ -32,6 +32,8 @@ class Firmware:
         self.on_samples: Callable[[Sampled], None] | None = None
         self.group: str = ratings.relay.group
         self.samples_fed = 0
+        self.has_run = False
+        """Whether the first cycle has been measured, so that the stages have started."""
         relay_rate = ratings.relay.frequency * ratings.relay.samples_per_cycle
         self.rows_per_pass = min(int(_RELAY_SAMPLES_PER_PASS * sample_rate / relay_rate), _MOST_ROWS_PER_PASS)
         self._trace_count = -1
@@ -95,9 +97,8 @@ class Firmware:
     def _connect(self) -> None:
         """Sample what the traces need, and the voltages for frequency tracking."""
         meter = self.meter
-        if self.ratings.inputs.vt:
-            meter.inputs += sorted(line_voltages(self.ratings.inputs).inputs - set(meter.inputs))
-        self.sampler.use(meter.inputs)
+        tracked = line_voltages(self.ratings.inputs).inputs if self.ratings.inputs.vt else frozenset()
+        self.sampler.use(sorted({*meter.inputs, *tracked}))
         self._trace_count = len(meter.traces)
 
     def _run(self, sampled: Sampled, events: list[Event]) -> None:
@@ -111,6 +112,7 @@ class Firmware:
             if not sampled.settled.any():
                 return
             timing = tuple(series[sampled.settled] for series in timing)  # type: ignore[assignment]
+        self.has_run = True
         frame = Frame(*timing, self.inputs)
         self.run_stages(frame, events)
         for observer in self.observers:

@@ -16,6 +16,7 @@ from firmware_models.measurement.signals import Signal
 from firmware_models.settings.ratings import Ratings
 
 Compute = Callable[[Sampled], NDArray[Any]]
+_LEAST_GAIN = 0.5  # of the anti-alias filter, that is made up for; beyond it, that would amplify mostly noise
 
 
 class Trace:
@@ -71,27 +72,27 @@ class Meter:
 
     def harmonic(self, signal: Signal, order: int = 1) -> Trace:
         """The plain Fourier phasor. Ratios of harmonics use these, which the mimic filter has not touched."""
+        return self._order(
+            ("harmonic", signal, order),
+            lambda: self._fourier(self.samples(signal), len(signal.columns), order),
+        )
+
+    def flux(self, signal: Signal) -> Trace:
+        """The fundamental times the length of a cycle. Each sample counts for its own step, as in an integral."""
 
         def build() -> Compute:
-            samples, width = self.samples(signal), len(signal.columns)
-            window, scratch = (
-                np.zeros((self.per_cycle + 2, WIDTH // 2), np.complex128),
-                Scratch(width, dtype=np.complex128),
-            )
-            rotor, per_cycle = None, self.per_cycle
+            samples, scratch = self.samples(signal), Scratch(len(signal.columns))
+            per_cycle = self.per_cycle
 
             def compute(sampled: Sampled) -> NDArray[Any]:
-                nonlocal rotor
-                if rotor is None:
-                    turns = fourier.rotor(per_cycle, order) / max(sampled.gains[order], 0.5)
-                    rotor = np.repeat(turns[:, None], WIDTH // 2, axis=1)
-                phasors = scratch(len(sampled.time))
-                fourier.sliding_fourier(samples.all_values, rotor, sampled.place, window, phasors)
-                return phasors
+                cycles = per_cycle * sampled.step.reshape(-1, 1)
+                return np.asarray(np.multiply(samples.all_values, cycles, out=scratch(len(cycles))))
 
-            return compute
+            return self._fourier(
+                self._order(("volt-seconds", signal), lambda: compute), len(signal.columns), 1
+            )
 
-        return self._order(("harmonic", signal, order), build)
+        return self._order(("flux", signal), build)
 
     def phasor(self, signal: Signal) -> Trace:
         """The fundamental: without its decaying DC offset for a current, plain for a voltage."""
@@ -148,6 +149,21 @@ class Meter:
     def peak(self, signal: Signal) -> Trace:
         crests = np.zeros((len(signal.columns), self.per_cycle))
         return self._over_last_cycle(signal, waveform.sliding_peak, crests)
+
+    def _fourier(self, samples: Trace, width: int, order: int) -> Compute:
+        window = np.zeros((self.per_cycle + 2, WIDTH // 2), np.complex128)
+        rotor, per_cycle, scratch = None, self.per_cycle, Scratch(width, dtype=np.complex128)
+
+        def compute(sampled: Sampled) -> NDArray[Any]:
+            nonlocal rotor
+            if rotor is None:
+                turns = fourier.rotor(per_cycle, order) / max(sampled.gains[order], _LEAST_GAIN)
+                rotor = np.repeat(turns[:, None], WIDTH // 2, axis=1)
+            phasors = scratch(len(sampled.time))
+            fourier.sliding_fourier(samples.all_values, rotor, sampled.place, window, phasors)
+            return phasors
+
+        return compute
 
     def _over_last_cycle(self, signal: Signal, measure: Callable[..., None], memory: NDArray[Any]) -> Trace:
         samples, window, scratch = (

@@ -21,10 +21,13 @@ from firmware_models.stage import Element, Frame, OverDropout, StageSettings, Th
 from firmware_models.timing.curves import Curve
 from firmware_models.timing.timer import Timer, Timing
 
+_FLAT_ABOVE = 3.0  # times pickup, where the curve is within 0.05·k seconds of its floor
+_OWN_WINDING = 1.25  # a winding within this factor of the VT's rating is the one that the VT is on
+
 
 @lru_cache(maxsize=64)
 def _curve(k: float) -> Curve:
-    return Curve(lambda m: 0.8 + 0.18 * k / (m - 1) ** 2, flat_above=3.0)
+    return Curve(lambda m: 0.8 + 0.18 * k / (m - 1) ** 2, flat_above=_FLAT_ABOVE)
 
 
 class OverfluxingSettings(StageSettings):
@@ -56,13 +59,15 @@ class OverfluxingSettings(StageSettings):
         """By default, that of the winding on whose side the VT is, or else the VT's own."""
         vt = ratings.inputs.vt.primary if ratings.inputs.vt else 1.0
         windings = ratings.transformer.voltages if ratings.transformer else ()
-        return self.rated_voltage or next((volts for volts in windings if 0.8 < volts / vt < 1.25), vt)
+        return self.rated_voltage or next(
+            (volts for volts in windings if 1 / _OWN_WINDING < volts / vt < _OWN_WINDING), vt
+        )
 
     def build(self, meter: Meter) -> Element:
-        voltages = meter.fundamental(signals.line_voltages(meter.ratings.inputs))
-        scale = 100 * meter.ratings.relay.frequency * meter.per_cycle / self.rating(meter.ratings)
+        fluxes = meter.magnitude(meter.flux(signals.line_voltages(meter.ratings.inputs)))
+        scale = 100 * meter.ratings.relay.frequency / self.rating(meter.ratings)
 
-        def flux(frame: Frame) -> Floats:
-            return (voltages.values.max(axis=1) * frame.step * scale).reshape(-1, 1)  # type: ignore[no-any-return]
+        def flux(_: Frame) -> Floats:
+            return (fluxes.values.max(axis=1) * scale).reshape(-1, 1)  # type: ignore[no-any-return]
 
         return Threshold("V/f", "%", ("",), flux, Timer(100 * self.pickup, self.dropout, self.timing()))
