@@ -7,7 +7,7 @@ from firmware_models.elements.differential.machine import MachineDifferentialSet
 from firmware_models.elements.machine import motor, power, start_limit
 from firmware_models.elements.restricted_earth_fault.settings import RestrictedEarthFaultSettings
 from firmware_models.elements.thermal import hot_spot, replica, sensors
-from firmware_models.elements.voltage import frequency, levels, overfluxing, supply
+from firmware_models.elements.voltage import frequency, levels, overfluxing, supply, vector_shift
 from firmware_models.stage import StageSettings
 
 _FAMILIES: tuple[type[StageSettings], ...] = (
@@ -21,7 +21,7 @@ _FAMILIES: tuple[type[StageSettings], ...] = (
     levels.ResidualVoltageSettings,
     supply.SupplyUndervoltageSettings,
     supply.RotationSettings,
-    supply.VectorShiftSettings,
+    vector_shift.VectorShiftSettings,
     frequency.FrequencySettings,
     frequency.FrequencyRateSettings,
     power.PowerSettings,

@@ -13,8 +13,8 @@ from firmware_models.elements.machine.start_limit import HOUR, StartLimitSetting
 from firmware_models.elements.voltage.supply import (
     RotationSettings,
     SupplyUndervoltageSettings,
-    VectorShiftSettings,
 )
+from firmware_models.elements.voltage.vector_shift import VectorShiftSettings
 from firmware_models.settings.ratings import suffix
 from firmware_models.settings.units import Kind
 from testbench.commissioning.differential import bias_points

@@ -40,7 +40,7 @@ def residual_voltage(subject: Subject, stage: ResidualVoltageSettings) -> Iterat
 
 
 def frequency(subject: Subject, stage: FrequencySettings) -> Iterator[Draft]:
-    dropout, beyond = stage.pickup - stage.sign * stage.hysteresis, stage.sign * 0.1
+    dropout, beyond = stage.dropout_frequency(subject.ratings.relay.frequency), stage.sign * 0.1
     yield subject.test(
         "pickup and dropout",
         "ramp",
