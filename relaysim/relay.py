@@ -1,5 +1,6 @@
 """The relay: feed it blocks of samples, and it returns events."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,12 +8,26 @@ from numpy.typing import ArrayLike
 
 from firmware_models.errors import BadValueError
 from firmware_models.firmware import Firmware
+from firmware_models.measurement.tracking.state import HIGHEST, LOWEST, Trouble
 from firmware_models.settings.fields import choose
 from firmware_models.trip_logic import Event, Stage
 from relaysim.settings import Settings
 
 FEWEST_SAMPLES_PER_CYCLE = 8
+FULL_ACCURACY_RATE = 600
+_FULL_ACCURACY_PER_CYCLE = 9  # what that rate gives at 65 Hz, the top of the stated range
 HIGHEST_SAMPLE_RATE = 20e6
+
+_TROUBLES = {
+    Trouble.OUT_OF_RANGE: "{who} is at {hertz} {when}, outside the tracking range of {range}: "
+    "nothing is measured rightly there",
+    Trouble.NOT_LOCKED: "{who} is at {hertz} {when}, and the relay is not locked to that frequency: "
+    "magnitudes and angles are in doubt there",
+    Trouble.NO_FREQUENCY: "{who} has no frequency that the relay can lock to {when}: "
+    "magnitudes and angles are in doubt there",
+    Trouble.FAR_FROM_NOMINAL: "{who} is at {hertz} {when}, but the settings' frequency is {nominal:g} Hz: "
+    "the relay follows it, but check that these settings are meant for it",
+}
 
 
 @dataclass(frozen=True)
@@ -95,6 +110,13 @@ class Relay:
         return {name: StageResult.of(stage) for name, stage in self._firmware.stages.items()}
 
     @property
+    def warnings(self) -> list[str]:
+        """Where the frequency or the sample rate has so far been outside the range in which measurements hold."""
+        return low_rate_warning(self.sample_rate) + range_warnings(
+            self._firmware, {n: n for n in self.inputs}
+        )
+
+    @property
     def group(self) -> str:
         """The setting group in force, "A" or "B"."""
         return self._firmware.group
@@ -117,6 +139,32 @@ class Relay:
             raise BadValueError("only stages can change in service; make a new Relay for other ratings")
         self._firmware.load(settings.groups)
         self.settings = settings
+
+
+def low_rate_warning(sample_rate: float) -> list[str]:
+    if sample_rate >= FULL_ACCURACY_RATE:
+        return []
+    return [f"at {sample_rate:g} samples/s, accuracy is less than stated, on all channels from the start"]
+
+
+def range_warnings(firmware: Firmware, names: Mapping[str, str]) -> list[str]:
+    """The tracker's notes in words. `names` has what to call each input, in their order."""
+    nominal, rate, warnings = firmware.ratings.relay.frequency, firmware.sampler.sample_rate, []
+    limits, too_fast = f"{LOWEST:g} to {HIGHEST * nominal:g} Hz", []
+    notes = firmware.sampler.notes
+    for trouble, source in np.argwhere(notes["input"] >= 0).tolist():
+        column, start, end, lowest, highest = notes[trouble, source].item()
+        who, when = list(names.values())[column], f"between {start:.3f} and {end:.3f} s"
+        hertz = " to ".join(dict.fromkeys(f"{frequency:.3g}" for frequency in (lowest, highest))) + " Hz"
+        warnings.append(
+            _TROUBLES[Trouble(trouble)].format(who=who, hertz=hertz, when=when, range=limits, nominal=nominal)
+        )
+        if rate < _FULL_ACCURACY_PER_CYCLE * highest:
+            too_fast.append(
+                f"{who} has as few as {rate / highest:.1f} samples per cycle {when}: "
+                f"a sample rate of {rate:g} samples/s is too low for {highest:.3g} Hz"
+            )
+    return warnings + too_fast[-1:]
 
 
 def firmware_of(relay: Relay) -> Firmware:

@@ -118,7 +118,9 @@ def _analog(lines: _Lines, cfg: Cfg, what: str) -> None:
         lines.fail(f"expected {what}, with at least 7 fields")
     if len(fields) > 13 and fields[-1].upper() in ("P", "S"):
         fields[1 : len(fields) - 11] = [",".join(fields[1 : len(fields) - 11])]
-    _, name, phase, circuit, unit, a, b, skew, _, highest, primary, secondary, flag = (fields + [""] * 6)[:13]
+    _, name, phase, circuit, unit, a, b, skew, lowest, highest, primary, secondary, flag = (
+        fields + [""] * 6
+    )[:13]
     sides: dict[str, Any] = {"P": "primary", "S": "secondary", "": None}
     if flag[:1].upper() not in sides:
         lines.fail(f'the last field should be P or S, not "{flag[:20]}"')
@@ -136,8 +138,17 @@ def _analog(lines: _Lines, cfg: Cfg, what: str) -> None:
             primary=lines.number(primary, "the primary rating", blank=0.0),
             secondary=lines.number(secondary, "the secondary rating", blank=0.0),
             side=sides[flag[:1].upper()],
+            limits=_limits(lowest, cfg.raw_maxima[-1]),
         )
     )
+
+
+def _limits(lowest: str, highest: float) -> tuple[float, float] | None:
+    """They only serve a warning, so a minimum that is no number does not stop the reading."""
+    try:
+        return float(lowest.replace(",", ".")), highest
+    except ValueError:
+        return None
 
 
 def _timing(lines: _Lines, cfg: Cfg) -> None:

@@ -34,6 +34,8 @@ class AnalogChannel:
     secondary: float = 1.0
     side: Literal["primary", "secondary"] | None = "primary"
     """Which side of the CT or VT the values are on; None if the file does not say."""
+    limits: tuple[float, float] | None = None
+    """The lowest and the highest raw value that the file declares."""
 
     @property
     def values(self) -> Floats:

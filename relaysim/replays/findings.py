@@ -13,6 +13,7 @@ from firmware_models.trip_logic import Change, Event
 from relaysim.records.record import Record
 from relaysim.records.writing import write_record
 from relaysim.relay import StageResult
+from relaysim.replays.limits import all_warnings
 from relaysim.replays.pairing import Comparison, compare
 from relaysim.replays.player import Playback
 from relaysim.replays.traces import Traces, trace
@@ -100,7 +101,8 @@ class Replay(Findings):
             changes += firmware.changes
         stages = {name: StageResult.of(stage) for name, stage in firmware.stages.items()}
         comparisons = list(compare(playback.settings.recorded, stages, waveforms.record))
-        found = (waveforms.record.name, stages, events, waveforms.channels, waveforms.warnings, comparisons)
+        warnings = all_warnings(waveforms, firmware)
+        found = (waveforms.record.name, stages, events, waveforms.channels, warnings, comparisons)
         return cls(*found, playback, changes)
 
     @cached_property

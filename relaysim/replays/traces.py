@@ -54,6 +54,8 @@ def trace(playback: Playback) -> tuple[Traces, dict[str, Element]]:
     for _ in playback.play(firmware):
         pass
     firmware.observers.clear()
+    if not frames:
+        raise RecordError(f"{playback.waveforms.record.name}: it ends before its first cycle is measured")
     stages: dict[str, dict[str, Reading]] = {}
     for name, readings in frames[0][2].items():
         for first in readings:

@@ -11,16 +11,20 @@ from firmware_models.measurement.regrid import regrid
 from firmware_models.settings.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS
 from relaysim.errors import RecordError
 from relaysim.records.record import MOST_SAMPLES, Record
-from relaysim.relay import FEWEST_SAMPLES_PER_CYCLE, HIGHEST_SAMPLE_RATE
+from relaysim.relay import FEWEST_SAMPLES_PER_CYCLE, FULL_ACCURACY_RATE, HIGHEST_SAMPLE_RATE, low_rate_warning
 from relaysim.settings import Settings
 from relaysim.settings.channel_choice import ChannelChoice
+from relaysim.wiring.clipping import LEAST_CLIPPED, Clipping, survey
 from relaysim.wiring.gaps import Patch, bridge_gaps
 from relaysim.wiring.mapping import describe, map_channels
 from relaysim.wiring.scaling import Side, primary_factors
 
 _SHORTEST = 1.25  # cycles: the relay's first measurement takes nearly that long
-_FULL_ACCURACY_RATE = 600
-_TEMPERATURE_PERIOD = 0.1
+_OTHER_FREQUENCY = (
+    2.0  # Hz between the header and the settings; some devices write the frequency that they measured
+)
+_LARGEST_SKEW = 2  # samples; beyond that it is not a skew, but a misused field
+_TEMPERATURE_PERIOD = 0.1  # seconds between two readings of a sensor
 _LARGEST_VALUE = 1e12
 
 
@@ -41,8 +45,9 @@ class Waveforms:
         self.inputs = tuple(self.settings.ratings.inputs.analog())
         self._factors = primary_factors(self._map, record, values, self.warnings)
         self._patches: dict[str, Patch] = {}
+        self._clipped: dict[str, Clipping] = {}
         for name in list(self._factors):
-            self._bridge(name)
+            self._survey(name)
         self._warn()
 
     @property
@@ -57,6 +62,24 @@ class Waveforms:
                     self.record.digital[index].name if is_binary else describe(index, self.record)
                 )
         return described
+
+    def title(self, name: str) -> str:
+        """An input as a warning names it."""
+        if name not in self._factors:
+            return name
+        channel = describe(self._map.feeds[name].channel, self.record)
+        return f'channel "{channel}"' + ("" if channel == name else f" ({name})")
+
+    def clipping(self, name: str) -> str | None:
+        """A warning, if the input's channel is clipped."""
+        if name not in self._clipped or name not in self._factors:
+            return None
+        found = self._clipped[name]
+        level = f"{found.level * abs(self._factors[name]):,.0f} {'A' if name[0] == 'I' else 'V'}"
+        return (
+            f"{self.title(name)} is clipped at {level}{', the end of its range,' if found.at_limit else ''} between "
+            f"{found.start:.3f} and {found.end:.3f} s: it reads too low there, and shows harmonics that were not there"
+        )
 
     def block(self, start: int, stop: int) -> Floats:
         """Rows `start` to `stop` of the even grid. An input that has no channel is zero."""
@@ -109,6 +132,14 @@ class Waveforms:
                 f"a relay needs about two cycles, and the limit is {MOST_SAMPLES:,} samples"
             )
 
+    def _survey(self, name: str) -> None:
+        clipping, complete = survey(self.record.analog[self._map.feeds[name].channel], self.record)
+        least = LEAST_CLIPPED * self.settings.ratings.inputs.analog()[name].primary
+        if clipping and clipping.level * abs(self._factors[name]) >= least:
+            self._clipped[name] = clipping
+        if not complete:
+            self._bridge(name)
+
     def _bridge(self, name: str) -> None:
         channel = self.record.analog[self._map.feeds[name].channel]
         try:
@@ -129,12 +160,11 @@ class Waveforms:
 
     def _warn(self) -> None:
         recorded = self.record.frequency
-        if recorded and abs(recorded - self._frequency) > 2:
+        if recorded and abs(recorded - self._frequency) > _OTHER_FREQUENCY:
             self.warnings.append(
                 f"the record's frequency is {recorded:g} Hz but the settings' is {self._frequency:g} Hz"
             )
-        if self.sample_rate < _FULL_ACCURACY_RATE:
-            self.warnings.append(f"at {self.sample_rate:g} samples/s, accuracy is less than stated")
+        self.warnings += low_rate_warning(self.sample_rate) or self._slow_part()
         users: dict[int, list[str]] = {}
         for name in self._factors:
             users.setdefault(self._map.feeds[name].channel, []).append(name)
@@ -147,6 +177,19 @@ class Waveforms:
                     f'stage "{stage}" reads input {name}, which has no channel and stays off'
                 )
 
+    def _slow_part(self) -> list[str]:
+        """A record with several rates is replayed at its highest, which does not make the others any better."""
+        if self.record.uneven_time is None:
+            return []
+        times = self.record.uneven_time[: self._usable]
+        slow = np.flatnonzero(np.diff(times) * FULL_ACCURACY_RATE > 1.01)
+        if len(slow) == 0:
+            return []
+        return [
+            f"between {times[slow[0]]:.3f} and {times[slow[-1] + 1]:.3f} s all channels have as few as "
+            f"{1 / (times[slow + 1] - times[slow]).max():.0f} samples/s, so accuracy is less than stated"
+        ]
+
     def _values(self, name: str, start: int, stop: int) -> Floats:
         values = self.record.analog[self._map.feeds[name].channel].part(start, stop)
         if patch := self._patches.get(name):
@@ -157,7 +200,7 @@ class Waveforms:
     def _even_values(self, name: str, start: int, stop: int) -> Floats:
         record = self.record
         skew = record.analog[self._map.feeds[name].channel].skew
-        if abs(skew) * self.sample_rate > 2:  # beyond a sample or two it is not a skew, but a misused field
+        if abs(skew) * self.sample_rate > _LARGEST_SKEW:
             skew = 0.0
         if record.uneven_time is None and skew == 0:
             return self._values(name, start, stop)

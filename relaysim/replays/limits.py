@@ -1,0 +1,14 @@
+"""Where a replay left the range in which its measurements hold. Every way to a verdict asks here for its warnings."""
+
+from firmware_models.firmware import Firmware
+from relaysim.relay import range_warnings
+from relaysim.wiring.waveforms import Waveforms
+
+
+def all_warnings(waveforms: Waveforms, played: Firmware) -> list[str]:
+    """Those of the record and its wiring, then those that only the firmware can give once it has `played` it."""
+    clipped = [waveforms.clipping(name) for name in waveforms.inputs if name in played.meter.inputs]
+    names = {name: waveforms.title(name) for name in waveforms.inputs}
+    idle = [] if played.has_run else ["no stage has run: the record ends before its first cycle is measured"]
+    warnings = [*waveforms.warnings, *filter(None, clipped), *range_warnings(played, names), *idle]
+    return list(dict.fromkeys(warnings))
