@@ -12,6 +12,7 @@ _MIRRORED = 0.05  # the mismatch of a cycle's halves
 _MIRRORED_WHEN_SLOW = 0.1  # a run-up changes by some % within one cycle
 _LIKE_A_SINE = 0.25  # the misfit with which a slow wave is worth waiting for
 _LOWEST_GUESS = 0.85  # of the guess, down to which the halves are compared
+_TOO_SHORT_TO_TELL = 2  # nominal cycles, within which noise can make a slow wave seem slower still
 _TRIED = np.geomspace(0.1, HIGHEST, 48)  # multiples of the nominal frequency
 
 
@@ -25,10 +26,16 @@ def starting_frequency(rows: Floats, weights: Floats, sample_rate: float, nomina
     if SLOW < frequency / nominal < 1 / SLOW:
         return frequency
     guess, seconds = _best_sine(wave, rate, nominal), len(rows) / sample_rate
-    if guess < SLOW * nominal / _LOWEST_GUESS and guess * seconds < 1 and LOWEST * seconds < 1:
+    if _is_worth_waiting(guess, seconds, nominal):
         return None
     frequency = _mirrored(wave, rate, guess, _MIRRORED_WHEN_SLOW if guess < SLOW * nominal else _MIRRORED)
     return frequency if LOWEST <= frequency <= HIGHEST * nominal else nominal
+
+
+def _is_worth_waiting(guess: float, seconds: float, nominal: float) -> bool:
+    """A decaying DC looks like the slowest sine of all, and must not keep the stages waiting."""
+    plausible = guess > _LOWEST_GUESS * LOWEST or seconds * nominal < _TOO_SHORT_TO_TELL
+    return plausible and guess < SLOW * nominal / _LOWEST_GUESS and max(guess, LOWEST) * seconds < 1
 
 
 def _live_wave(rows: Floats, weights: Floats) -> Floats | None:

@@ -227,3 +227,12 @@ def test_any_split_gives_identical_events_and_warnings_while_it_searches(cuts, f
     whole, split = Run(*how), Run(*how, cuts=cuts)
     assert (split.events, split.warnings) == (whole.events, whole.warnings)
     assert np.array_equal(split.tracked, whole.tracked)
+
+
+def test_a_decaying_dc_at_the_start_does_not_keep_the_stages_waiting():
+    time = clock(0.3)
+    trapped = PHASE_VOLTS * np.exp(-time / 0.2) * [1, -0.3, -0.7]
+    assert (
+        Run(INSTANT, fault_current(time, angle_of(time, 50), 0.05, 2000, "A"), trapped).stages["s"].trip_time
+        < 0.07
+    )
