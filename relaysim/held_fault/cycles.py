@@ -13,7 +13,7 @@ HOPS = 4
 """A new window of one cycle begins every quarter cycle."""
 LIVE_VOLTAGE, LIVE_CURRENT = 0.1, 0.02
 """Below these shares of the VT's and the CT's rating, a channel is dead: what is left is mostly noise."""
-_ROWS_AT_ONCE = 1 << 18
+_ROWS_AT_ONCE = 1 << 16
 _LOWEST, _HIGHEST = 0.15, 1.75  # of nominal: a generator's run-up, and short of the 2nd harmonic
 _SPECTRUM_SECONDS, _MOST_SPECTRA = 0.5, 40
 _NEAR = 0.2  # of nominal: the turn from cycle to cycle tells the frequency well within this

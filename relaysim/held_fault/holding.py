@@ -26,6 +26,7 @@ _FITTED_CYCLES = 1.5  # the half cycle that repeats shows how the DC offset deca
 _TIMED_CYCLES = 4  # more would lag behind a frequency that is changing
 _OFFSET_DECAY = (0.005, 0.2)  # the time constants of real networks, in seconds
 _LEAST_SIGNAL = 0.1  # pu: the misfit of a smaller one is noise
+_MOST_GAIN = 1.2  # a decaying offset hides no more than this of the wave
 _OPTION = "name the instant with --extend-at"
 
 
@@ -48,6 +49,9 @@ class Extended:
         else:
             cuts = [_named_row(recorded, at, cycles.frequency)]
         self.frequency = _frequency_at(recorded, cycles, signs.change, cuts[0])
+        if rate / self.frequency > recorded.samples:
+            self.frequency = recorded.settings.frequency
+        cuts = [max(cut, math.floor(rate / self.frequency)) for cut in cuts]  # less than a cycle has no shape
         self.cut = min(cuts, key=lambda cut: self._fit(cut, _FITTED_CYCLES))
         self.samples = self.cut + round(seconds * rate)
         if self._fit(self.cut, _FITTED_CYCLES) > UNSTEADY:
@@ -82,15 +86,14 @@ class Extended:
         sizes = np.hypot(self._waves[:count], self._waves[count:])
         self._decay = decay * (sizes[1:2].sum(axis=0) <= INRUSH * sizes[0]) if powers > 1 else decay
         missed, size = ((x / rated(recorded)).std(axis=0) for x in (block - basis @ fitted, block))
-        quantities = np.array([name[0] for name in recorded.inputs])
-        return max(
-            (
-                missed[own].max() / max(size[own].max(), _LEAST_SIGNAL)
-                for q in "IV"
-                if (own := quantities == q).any()
-            ),
-            default=0.0,
+        # A slow swing can be fitted as a steep offset against harmonics that the record never had.
+        missed = np.maximum(
+            missed, np.linalg.norm(sizes, axis=0) / math.sqrt(2) / rated(recorded) - _MOST_GAIN * size
         )
+        # A neutral is judged by itself, or the load would hide a small earth fault.
+        sets = np.array([name if name[1] == "N" else name[0] for name in recorded.inputs])
+        shares = (missed[sets == one].max() / max(size[sets == one].max(), _LEAST_SIGNAL) for one in sets)
+        return float(max(shares, default=0.0))
 
 
 def _named_row(recorded: Waveforms, at: float, frequency: float) -> int:

@@ -28,7 +28,12 @@ class ReplayJob:
         if path.suffix.lower() == ".csv":
             if self.out or self.report or self.index:
                 raise RecordError(f"{path}: a load profile has no waveforms for --out or --report")
-            return replay_profile(self.settings, path)
+            verdict = replay_profile(self.settings, path)
+            if self.options.get("extend"):
+                verdict.warnings.append(
+                    "--extend has no effect on a load profile; add rows to make it longer"
+                )
+            return verdict
         result = replay(self.settings, read_record(path, self.encoding), **self.options)
         if self.out:
             result.write(self.out)

@@ -78,17 +78,22 @@ class SweepJob:
         if not (file := path.with_name(CASE_FILE)).is_file():
             return None
         settings = self.families[0].settings
+        tests = []
         for entry in Plan.load(file, settings).entries:
             if entry.test is None:
                 raise RelaysimError(entry.problem)
             if isinstance(test := entry.test, Replay) and Path(test.record).name == path.name:
-                if others := [name for name in test.expect if fold(name) not in map(fold, settings.stages)]:
-                    warnings.append(
-                        f"the outcome of {', '.join(others)} is not checked: the settings have no such stage"
-                    )
-                expect = {name: outcome for name, outcome in test.expect.items() if name not in others}
-                return test.model_copy(update={"expect": expect}) if expect else None
-        return None
+                tests.append(test)
+        if not tests:
+            return None
+        if len(tests) > 1:
+            warnings.append(f"its case has {len(tests)} tests of this record, and only the first is checked")
+        if others := [name for name in tests[0].expect if fold(name) not in map(fold, settings.stages)]:
+            warnings.append(
+                f"the outcome of {', '.join(others)} is not checked: the settings have no such stage"
+            )
+        expect = {name: outcome for name, outcome in tests[0].expect.items() if name not in others}
+        return tests[0].model_copy(update={"expect": expect}) if expect else None
 
 
 def _prepared(family: Family, record: Record, options: Mapping[str, Any]) -> Playback:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import relaysim
+from relaysim.replays.preparing import prepare
 from tests.relaysim.held_fault.events import KINDS, NAMES, added, draw, earth, inrush
 from tests.waves import (
     HEALTHY,
@@ -15,6 +16,7 @@ from tests.waves import (
     make_record,
     make_settings,
     needs_shared,
+    polar,
 )
 
 LOAD = balanced("I", 200, -25) | HEALTHY
@@ -217,3 +219,21 @@ def test_real_faults_are_found(folder, inputs, channels, span):
         <= cut_of(relaysim.replay(settings, field_record(folder), channels=channels, extend=1))
         <= span[1]
     )
+
+
+def test_no_record_makes_the_held_wave_grow():
+    """Short bursts of anything, at any frequency: the held wave stays within a square wave's harmonics of them."""
+    settings = make_settings(s=CONTACT)
+    for seed in range(150):
+        random = np.random.default_rng(seed)
+        states = [
+            (
+                random.choice([0.012, 0.02, 0.035, 0.06, 0.2]),
+                {name: polar(random.choice([0, 200, 6350]), random.uniform(0, 360)) for name in NAMES},
+                random.choice([50, 50, 49, 60, 20, 8, 0, 100]),
+            )
+            for _ in range(random.integers(3, 6))
+        ]
+        record = make_record(NAMES, *states, rate=int(random.choice([600, 4000])))
+        signal = prepare(settings, record, extend=0.2).signal
+        assert np.abs(signal.block(0, signal.samples)).max() < 2.5 * math.sqrt(2) * 6350
