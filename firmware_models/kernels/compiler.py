@@ -37,9 +37,10 @@ class _Kernel:
         update_wrapper(self, function)
         self._function, self._inline = function, inline
         self._compiled: Any = None
+        self._from_python = function if inline else None  # compiled, it has no wrapper to be called by
 
     def __call__(self, *arguments: Any) -> Any:
-        return (self._compiled or self._dispatcher())(*arguments)
+        return (self._from_python or self._compiled or self._dispatcher())(*arguments)
 
     @property
     def _numba_type_(self) -> Any:
@@ -60,6 +61,7 @@ def _make_dispatcher(function: Callable[..., Any], inline: bool) -> Any:
     try:
         # Without the runtime (_nrt), passing arrays between kernels costs no reference counting.
         options = {"nogil": True, "error_model": "numpy", "_nrt": False, "forceinline": inline}
+        options |= {"no_cfunc_wrapper": True, "no_cpython_wrapper": inline}  # wrappers take long to compile
         return numba.njit(cache=folder is not None, **options)(function)
     finally:
         numba.config.CACHE_DIR = users_folder
