@@ -222,10 +222,10 @@ def _common_shift(memory: _Memory, span: int) -> float:
 
 @inlined
 def _change_of_offset(memory: _Memory, span: int, power: float) -> float:
-    """As a share of the voltages' peak: the larger of the changes in the span, and in the cycle before it."""
+    """As a share of the voltages' peak: the larger change at either end of the span, from a cycle before it."""
     now, before, earlier = _ago(memory, 0), _ago(memory, span), _ago(memory, span + memory.per_cycle)
-    in_span = in_cycle = 0.0
+    at_end = at_start = 0.0
     for phase in range(3):
-        in_span += (now["means"][phase] - before["means"][phase]) ** 2
-        in_cycle += (before["means"][phase] - earlier["means"][phase]) ** 2
-    return math.sqrt(max(in_span, in_cycle) / (2 * power))
+        at_end += (now["means"][phase] - earlier["means"][phase]) ** 2
+        at_start += (before["means"][phase] - earlier["means"][phase]) ** 2
+    return math.sqrt(max(at_end, at_start) / (2 * power))

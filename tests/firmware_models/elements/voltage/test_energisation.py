@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import relaysim
@@ -53,6 +53,7 @@ def test_78_ignores_the_shared_energisation_at_49_hz():
 
 
 @given(angles, st.tuples(*[st.floats(-1, 1)] * 3), st.sampled_from([0.01, 0.05, 1e9]))
+@example(1.625, (1.0, 0.0, -1.0), 0.01)
 def test_78_ignores_an_offset(start, offsets, decay):
     offset = np.array(offsets) * PHASE_VOLTS * (TIME >= 0.6) * np.exp(-np.maximum(TIME - 0.6, 0) / decay)
     assert pickups(SHIFT, supply(50, start) + offset) == []
