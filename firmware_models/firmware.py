@@ -21,7 +21,7 @@ _MOST_ROWS_PER_PASS = 65536
 class Firmware:
     def __init__(self, ratings: Ratings, groups: Groups, sample_rate: float) -> None:
         self.ratings = ratings
-        self.meter = Meter(ratings)
+        self.meter = Meter(ratings, sample_rate)
         self.sampler = Sampler(ratings, sample_rate)
         self.inputs = dict.fromkeys(BINARY_INPUTS, 0.0) | dict.fromkeys(TEMPERATURE_INPUTS, math.nan)
         self.stages: dict[str, Stage] = {}

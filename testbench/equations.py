@@ -72,7 +72,12 @@ def ref_threshold(
     pickup = (stage.pickup or 0) / base
     if stage.principle == "residual":
         return pickup + 1.005 * abs(sum(phases))
-    restraint = (max(map(abs, phases)) + abs(neutral)) / 2
+    return ref_line(stage, base, (max(map(abs, phases)) + abs(neutral)) / 2)
+
+
+def ref_line(stage: RestrictedEarthFaultSettings, base: float, restraint: float) -> float:
+    """The threshold of the highest-phase and three-end principles, at a bias in per unit of `base`."""
+    pickup = (stage.pickup or 0) / base
     return max(pickup, stage.slope * restraint) + (stage.slope2 - stage.slope) * max(
         restraint - stage.knee / base, 0
     )

@@ -36,9 +36,11 @@ class Meter:
     A trace must not refer back to the meter, so that a finished relay's memory is freed at once.
     """
 
-    def __init__(self, ratings: Ratings) -> None:
+    def __init__(self, ratings: Ratings, sample_rate: float | None = None) -> None:
         self.ratings = ratings
         self.per_cycle = ratings.relay.samples_per_cycle
+        self.input_per_cycle = sample_rate / ratings.relay.frequency if sample_rate else self.per_cycle
+        """How finely the input was sampled, which limits what its shape can tell."""
         self.inputs: list[str] = []
         """The inputs that some trace reads."""
         self.traces: dict[Hashable, Trace] = {}

@@ -7,10 +7,12 @@ from firmware_models.elements.bases import transformer_of
 from firmware_models.elements.differential.high_impedance import BusbarDifferentialSettings
 from firmware_models.elements.differential.transformer import TransformerDifferentialSettings
 from firmware_models.elements.restricted_earth_fault.settings import RestrictedEarthFaultSettings
+from firmware_models.elements.restricted_earth_fault.zone import zone_of
 from firmware_models.settings.ratings import suffix
 from firmware_models.settings.units import Kind
 from testbench import equations
 from testbench.commissioning.drafting import Draft, Subject, amps, per_unit, percent, seconds
+from testbench.kinds.differential import neutral_input
 
 
 def bias_points(threshold: Callable[[float, float], float], throughs: Sequence[float]) -> list[Draft]:
@@ -88,10 +90,12 @@ def restricted_earth_fault(subject: Subject, stage: RestrictedEarthFaultSettings
     if stage.pickup is None:
         yield from high_impedance(subject, stage)
         return
-    base, end = transformer_of(subject.ratings).rated_current(stage.winding), suffix(stage.winding)
-    bias, knee = "residual" if stage.principle == "residual" else "load", stage.knee / base
+    base = transformer_of(subject.ratings).rated_current(stage.winding)
+    bias, knee = {"residual": "residual", "three-end": "ends"}.get(stage.principle, "load"), stage.knee / base
 
     def threshold(through: float, differential: float) -> float:
+        if bias == "ends":
+            return equations.ref_line(stage, base, through + differential / 2)
         phases: list[complex] = (
             [-through, 0, 0] if bias == "residual" else [through * equations.A**n for n in range(3)]
         )
@@ -106,8 +110,9 @@ def restricted_earth_fault(subject: Subject, stage: RestrictedEarthFaultSettings
         "tolerance": "1 %",
     }
     yield subject.test("characteristic", "ref", **keys)
-    yield subject.delay(f"IN{end}", amps(3 * stage.pickup), stage.delay)
-    external = subject.healthy | {f"IA{end}": amps(-5 * base), f"IN{end}": amps(5 * base)}
-    yield subject.shot(
-        "external earth fault", [(0.2, subject.healthy), (stage.delay + 0.3, external)], "no pickup"
-    )
+    star = "IA3" if bias == "ends" else neutral_input(subject.ratings, stage.winding)
+    yield subject.delay(star, amps(3 * stage.pickup), stage.delay)
+    for end in zone_of(subject.ratings, stage.winding).ends:
+        external = subject.healthy | {f"IA{suffix(end)}": amps(-5 * base), star: amps(5 * base)}
+        title = "external earth fault" + f" on winding {end}" * (end != stage.winding)
+        yield subject.shot(title, [(0.2, subject.healthy), (stage.delay + 0.3, external)], "no pickup")

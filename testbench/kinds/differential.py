@@ -9,6 +9,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from firmware_models.elements.bases import transformer_of
+from firmware_models.elements.restricted_earth_fault.zone import zone_of
 from firmware_models.errors import BadValueError
 from firmware_models.settings.fields import Quantity, Table, default
 from firmware_models.settings.ratings import Ratings, Winding, suffix
@@ -32,6 +33,10 @@ def rated_current(ratings: Ratings, winding: int) -> float:
     if ct is None:
         raise BadValueError(f"the settings have no CT on winding {winding}")
     return transformer_of(ratings, winding).rated_current(winding) if ratings.transformer else ct.primary
+
+
+def neutral_input(ratings: Ratings, winding: int) -> str:
+    return f"IN{suffix(zone_of(ratings, winding).neutral if ratings.transformer else winding)}"
 
 
 def on_winding(ratings: Ratings, winding: int, currents: list[complex], order: int = 1) -> Phasors:
@@ -124,14 +129,24 @@ class RestrictedEarth(Characteristic):
     """The points to measure. At each, the differential current rises in the neutral input."""
     winding: Winding = 1
     """The winding whose phase and neutral inputs are injected."""
-    bias: Literal["load", "residual"] = "load"
-    """Whether the through current is balanced load, or an external earth fault on phase A (residual)."""
+    bias: Literal["load", "residual", "ends"] = "load"
+    """Whether the through current is balanced load, or an external earth fault on phase A (residual).
+    For the three-end principle (ends), it passes from `ct` to `ct2`, and the differential current rises in `ct3`.
+    """
 
     def injection(self, ratings: Ratings, through: float, differential: float) -> Phasors:
         base, end = rated_current(ratings, self.winding), suffix(self.winding)
+        if self.bias == "ends":
+            sets = {"": through, "2": -through, "3": differential}
+            return {
+                (f"I{phase}{ct}", 1): current * base
+                for ct, size in sets.items()
+                for phase, current in zip("ABC", balanced(ratings, size), strict=True)
+            }
         phases = balanced(ratings, through) if self.bias == "load" else [-through, 0, 0]
-        currents = zip("ABCN", [*phases, differential - sum(phases)], strict=True)
-        return {(f"I{phase}{end}", 1): current * base for phase, current in currents}
+        names = [*(f"I{phase}{end}" for phase in "ABC"), neutral_input(ratings, self.winding)]
+        currents = zip(names, [*phases, differential - sum(phases)], strict=True)
+        return {(name, 1): current * base for name, current in currents}
 
 
 class TripPoint(Table):

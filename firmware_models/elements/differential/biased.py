@@ -1,4 +1,4 @@
-"""The biased differential element behind 87T, 87M and 87G. Currents are in per unit.
+"""The biased differential element behind 87T, 87M, 87G and three-end 64REF. Currents are in per unit.
 
     Id = |ΣI|      threshold = max(pickup, offset + slope·Ir) + (slope2 − slope)·max(Ir − knee, 0)
 
@@ -13,10 +13,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from firmware_models.elements.differential import restraint as rules
-from firmware_models.elements.differential.external_fault import ExternalFaultDetector
-from firmware_models.elements.differential.restraint import Security, size
-from firmware_models.elements.differential.wave_shape import Recent, sine_basis
+from firmware_models.elements.differential.security import block
+from firmware_models.elements.differential.security.block import Security, size
+from firmware_models.elements.differential.security.evolving import CLEAN_SINE
+from firmware_models.elements.differential.security.external_fault import ExternalFaultDetector
+from firmware_models.elements.differential.security.hold_back import hold_back
+from firmware_models.elements.differential.security.rest import short_fits
+from firmware_models.elements.differential.security.saturation import SHORTEST_GAP
+from firmware_models.elements.differential.security.wave_shape import Recent, harmonic_turns, sine_basis
 from firmware_models.kernels.arrays import Floats, Mask, Phasors, State, Status
 from firmware_models.kernels.compiler import kernel
 from firmware_models.measurement import signals
@@ -24,7 +28,8 @@ from firmware_models.measurement.meter import Meter
 from firmware_models.stage import Frame, Reading, Restraint, Threshold
 from firmware_models.timing.timer import Timer
 
-_JUMP = 0.6  # pu; a through current that changes by less cannot saturate a CT
+JUMP = 0.6
+"""The least change of a current, in pu, that arms the external-fault detector. Less cannot saturate a CT."""
 
 
 class Bias(IntEnum):
@@ -51,10 +56,14 @@ class Characteristic(NamedTuple):
 
 _CHARACTERISTIC = np.dtype([(name, "i8" if name == "bias" else "f8") for name in Characteristic._fields])
 _UNARMED: Mask = np.empty(0, np.bool_)
+_NO_WAVE, _NO_END = np.empty((0, 3)), np.empty((0, 3), np.complex128)
 
 
 class BiasedDifferential(Threshold):
-    """`ends` are the currents into the zone, already matched and divided by `bases`."""
+    """`ends` are the currents into the zone, already matched and divided by `bases`.
+
+    `limbs` is Id with its zero sequence, where no delta ties the limbs together.
+    """
 
     per_block = ("level", "_operate", "_restraint", "_figure", "_held")
 
@@ -66,6 +75,7 @@ class BiasedDifferential(Threshold):
         characteristic: Characteristic,
         security: Security,
         timer: Timer,
+        limbs: signals.Signal | None = None,
     ) -> None:
         super().__init__("Multiple of the threshold", "", signals.PHASES, None, timer)
         self.characteristic, self.security = characteristic, security
@@ -76,14 +86,20 @@ class BiasedDifferential(Threshold):
             meter.harmonic(total, order) if math.isfinite(limit) else self._ends[0]
             for order, limit in ((2, security.second), (5, security.fifth))
         ]
-        self._recent = Recent(meter.per_cycle, 3)
         # The CTs' own currents are watched, because zero sequence saturates them too.
         cts = [(signals.phase_currents(meter.ratings.inputs, n), 1 / base) for n, base in enumerate(bases, 1)]
-        self._detector = ExternalFaultDetector(meter, cts, _JUMP)
-        self._basis = sine_basis(meter.per_cycle)
+        self._detector = ExternalFaultDetector(meter, cts, JUMP)
+        own = _unmatched(meter, bases)
+        shapes = (limbs, sum(own[1:], own[0])) if security.gaps else (None, None)
+        self._waves = [meter.samples(signal) if signal else None for signal in (total, *shapes)]
+        self._recent = [Recent(meter.per_cycle, 3) for _ in self._waves]
+        fit = short_fits(meter.per_cycle, meter.input_per_cycle)
+        self._tables = block.Tables(sine_basis(meter.per_cycle), fit, harmonic_turns(meter.per_cycle))
         self._characteristic = np.array([tuple(characteristic)], _CHARACTERISTIC)
-        self._security = np.array([tuple(security)], rules.SECURITY)
-        self._state: State = np.zeros(1, rules.STATE)
+        self._security = np.array(
+            [(*security, characteristic.pickup, characteristic.high_set)], block.SECURITY
+        )
+        self._state: State = np.zeros(1, block.STATE)
         self._operate = self._restraint = np.empty((0, 3))
         self._figure = np.empty(0)
         self._held: Status = np.empty(0, np.uint16)
@@ -94,25 +110,38 @@ class BiasedDifferential(Threshold):
         first, second, last = (self._ends[n].values.ravel() for n in (0, 1, -1))
         outputs = (self._operate.ravel(), self._restraint.ravel(), multiple.ravel())
         _operate_and_restraint(first, second, last, len(self._ends) == 3, self._characteristic, *outputs)
-        samples = self._recent.extended(self._samples.values)
+        samples, limbs, own = (
+            recent.extended(wave.values) if wave else _NO_WAVE
+            for recent, wave in zip(self._recent, self._waves, strict=True)
+        )
         armed = self._detector.run(samples, frame.step) if self.security.external_faults else _UNARMED
         self._held, self._figure = np.zeros(count, np.uint16), np.empty(count)
         second, fifth = (trace.values for trace in self._harmonics)
-        measured = rules.Measured(self._operate, self._restraint, second, fifth, samples, armed, self._basis)
-        decided = rules.Decided(multiple, self._held, self._figure)
-        rules.hold_back(measured, self.characteristic.high_set, self._security, self._state, decided)
+        first_end, second_end, third_end, *_ = [*(end.values for end in self._ends), _NO_END]
+        waves = (samples, limbs, own, armed, self._tables.fit.per_cycle)
+        measured = block.Measured(self._operate, second, fifth, first_end, second_end, third_end, *waves)
+        hold_back(
+            measured,
+            self._tables,
+            self._security,
+            self._state,
+            block.Decided(multiple, self._held, self._figure),
+        )
         return multiple
 
     def held(self, frame: Frame) -> Status:
         return self._held
 
     def restraint(self, code: int, sample: int) -> Restraint:
+        if code & ~block.SETTLED == block.REST:
+            return Restraint("rests as inrush does")
         reason, limit = {
-            rules.SECOND: ("2nd harmonic", self.security.second),
-            rules.FIFTH: ("5th harmonic", self.security.fifth),
-            rules.GAP: ("waveform gap", rules.SHORTEST_GAP),
-            rules.EXTERNAL: ("external fault", rules.CLEAN_SINE),
-        }[code & ~rules.SETTLED]
+            block.SECOND: ("2nd harmonic", self.security.second),
+            block.FIFTH: ("5th harmonic", self.security.fifth),
+            block.GAP: ("waveform gap", SHORTEST_GAP),
+            block.EXTERNAL: ("external fault", CLEAN_SINE),
+            block.ODD: ("odd harmonics", self.security.fifth),
+        }[code & ~block.SETTLED]
         return Restraint(reason, self._figure[sample], limit)
 
     def resume(self, earlier: Self) -> None:
@@ -134,6 +163,21 @@ class BiasedDifferential(Threshold):
                 ratio = 100 * np.abs(trace.values) / fundamental
                 found.append(Reading(f"{order} harmonic", "%", ratio, self.labels, 100 * limit))
         return found
+
+
+def plain_sum(
+    meter: Meter, ends: int, base: float, characteristic: Characteristic, security: Security, timer: Timer
+) -> BiasedDifferential:
+    """For the ends of one conductor, whose amperes sum to zero with no matching. `base` is 1 pu."""
+    bases = [base] * ends
+    return BiasedDifferential(meter, _unmatched(meter, bases), bases, characteristic, security, timer)
+
+
+def _unmatched(meter: Meter, bases: Sequence[float]) -> list[signals.Signal]:
+    return [
+        signals.phase_currents(meter.ratings.inputs, end).mixed((np.eye(3) / base).tolist())
+        for end, base in enumerate(bases, 1)
+    ]
 
 
 @kernel

@@ -8,10 +8,9 @@ The external-fault detector sees a start as a through current, and so holds the 
 import math
 from typing import Annotated, ClassVar
 
-from firmware_models.elements.differential.biased import Bias, BiasedDifferential, Characteristic
-from firmware_models.elements.differential.restraint import Security
+from firmware_models.elements.differential.biased import Bias, Characteristic, plain_sum
+from firmware_models.elements.differential.security.block import Security
 from firmware_models.elements.differential.transformer import Slope
-from firmware_models.measurement import signals
 from firmware_models.measurement.meter import Meter
 from firmware_models.settings.fields import Delay, Quantity, default
 from firmware_models.settings.units import Kind
@@ -36,12 +35,8 @@ class MachineDifferentialSettings(StageSettings):
     def build(self, meter: Meter) -> Element:
         inputs = meter.ratings.inputs
         base = inputs.ct.primary if inputs.ct else 1.0
-        per_unit = [[(row == column) / base for column in range(3)] for row in range(3)]
-        ends = [signals.phase_currents(inputs, end).mixed(per_unit) for end in (1, 2)]
         shape = Characteristic(Bias.HALF_SUM, self.pickup / base, 0.0, self.slope, 0.0, self.slope, math.inf)
         security = Security(
             self.dropout, external_faults=self.external_fault_detector, seal_in=self.delay == 0
         )
-        return BiasedDifferential(
-            meter, ends, [base, base], shape, security, Timer(1.0, self.dropout, Timing(self.delay))
-        )
+        return plain_sum(meter, 2, base, shape, security, Timer(1.0, self.dropout, Timing(self.delay)))

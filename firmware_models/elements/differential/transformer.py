@@ -12,7 +12,7 @@ from pydantic import model_validator
 
 from firmware_models.elements.bases import PerUnitSettings, transformer_of
 from firmware_models.elements.differential.biased import Bias, BiasedDifferential, Characteristic
-from firmware_models.elements.differential.restraint import Harmonics, Security
+from firmware_models.elements.differential.security.block import Harmonics, Security
 from firmware_models.errors import BadValueError
 from firmware_models.measurement import signals
 from firmware_models.measurement.meter import Meter
@@ -39,7 +39,8 @@ _STYLES: dict[str, tuple[Bias, dict[str, str]]] = {
     "abb": (Bias.PRODUCT, {"slope": "50 %", "knee": "1.5 pu"}),
     "sepam": (Bias.LARGEST, {"slope": "30 %"}),
 }
-_ZIV_FLAT_UP_TO = 0.5
+ZIV_FLAT_UP_TO = 0.5
+"""The through current, in pu, at which the slope of the ziv style begins."""
 
 
 def matching_matrix(clock: int, keep_zero_sequence: bool = False) -> list[list[float]]:
@@ -49,6 +50,25 @@ def matching_matrix(clock: int, keep_zero_sequence: bool = False) -> list[list[f
         [2 / 3 * math.cos(math.radians(30 * clock + 120 * (column - row))) + zero for column in range(3)]
         for row in range(3)
     ]
+
+
+def _matched(ratings: Ratings, winding: int, keep_zero_sequence: bool) -> signals.Signal:
+    transformer = transformer_of(ratings)
+    base, clock = transformer.rated_current(winding), transformer.windings[winding - 1].clock
+    matrix = [[weight / base for weight in row] for row in matching_matrix(clock, keep_zero_sequence)]
+    return signals.phase_currents(ratings.inputs, winding).mixed(matrix)
+
+
+def _limb_currents(ratings: Ratings) -> signals.Signal | None:
+    """What each limb draws, if all windings are stars and one is earthed: then the limbs can saturate apart."""
+    transformer = transformer_of(ratings)
+    if any(w.shape != "Y" for w in transformer.windings) or not any(w.earthed for w in transformer.windings):
+        return None
+    first, *others = (
+        _matched(ratings, winding, keep_zero_sequence=True)
+        for winding in range(1, len(transformer.windings) + 1)
+    )
+    return sum(others, first)
 
 
 class TransformerDifferentialSettings(PerUnitSettings):
@@ -87,8 +107,8 @@ class TransformerDifferentialSettings(PerUnitSettings):
     external_fault_detector: bool = True
     """Holds the stage when the current jumps with no Id, so that a CT may saturate on an external fault."""
     gap_detection: bool = True
-    """Holds the stage on a wave with the flat gaps of inrush, whatever its harmonics. It also lets a clean sine, or
-    a rise too fast for inrush, trip without waiting for the harmonics to settle.
+    """Lets the wave's shape overrule harmonic blocking. It holds a wave with the flat gaps of inrush or the odd
+    harmonics of over-excitation, and releases a clean sine, a wave that never rests, and a rise too fast for inrush.
     """
     keep_zero_sequence: tuple[Winding, ...] = ()
     """The windings whose zero-sequence current stays in Id; the others lose theirs. Each needs an even clock number."""
@@ -119,7 +139,7 @@ class TransformerDifferentialSettings(PerUnitSettings):
     def characteristic(self, ratings: Ratings) -> Characteristic:
         base = transformer_of(ratings).rated_current(1)
         pickup, slope = self.pickup / base, self.slope
-        flat_up_to = {"default": pickup / 2, "micom": pickup / 2, "ziv": _ZIV_FLAT_UP_TO}.get(self.style)
+        flat_up_to = {"default": pickup / 2, "micom": pickup / 2, "ziv": ZIV_FLAT_UP_TO}.get(self.style)
         return Characteristic(
             _STYLES[self.style][0],
             pickup,
@@ -137,9 +157,7 @@ class TransformerDifferentialSettings(PerUnitSettings):
             keep = winding in self.keep_zero_sequence
             if keep and connection.clock % 2:
                 raise BadValueError("zero sequence cannot pass an odd clock number", "keep_zero_sequence")
-            base = transformer.rated_current(winding)
-            matrix = [[weight / base for weight in row] for row in matching_matrix(connection.clock, keep)]
-            matched.append(signals.phase_currents(ratings.inputs, winding).mixed(matrix))
+            matched.append(_matched(ratings, winding, keep))
         return matched
 
     def build(self, meter: Meter) -> Element:
@@ -155,4 +173,12 @@ class TransformerDifferentialSettings(PerUnitSettings):
         )
         ends, timer = self.matched_windings(meter.ratings), Timer(1.0, self.dropout, Timing(self.delay))
         bases = [transformer_of(meter.ratings).rated_current(n + 1) for n in range(len(ends))]
-        return BiasedDifferential(meter, ends, bases, self.characteristic(meter.ratings), security, timer)
+        return BiasedDifferential(
+            meter,
+            ends,
+            bases,
+            self.characteristic(meter.ratings),
+            security,
+            timer,
+            _limb_currents(meter.ratings),
+        )

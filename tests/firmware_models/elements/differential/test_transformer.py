@@ -222,7 +222,8 @@ def test_ref_characteristics(stage, phasors, expected):
     [({"IA": 0.9}, "no neutral current"), ({"IA": polar(0.3, 120), "IN": 1}, "direction")],
 )
 def test_ref_supervision(phasors, reason):
-    _, events = inject(transformer(s=REF), (0.1, {name: x * HV for name, x in phasors.items()}))
+    stage = REF | {"external_fault_detector": False}
+    _, events = inject(transformer(s=stage), (0.1, {name: x * HV for name, x in phasors.items()}))
     assert [(event.event, event.reason) for event in events] == [("blocked", reason)]
 
 

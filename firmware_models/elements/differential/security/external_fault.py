@@ -17,7 +17,8 @@ from firmware_models.measurement.signals import Signal
 
 EXTERNAL_FAULT_HOLD = 1.0
 """Seconds for which the detector stays armed after the last jump."""
-_QUIET_SHARE = 0.2  # of the jump in restraint, that may show in the differential current
+QUIET_SHARE, QUIET_CYCLES = 0.2, 1 / 16
+"""The share of a jump that may show in Id, and the part of a cycle for which that must hold, to arm the detector."""
 DETECTOR = np.dtype([("seen", "i8"), ("quiet_jumps", "i8"), ("armed_for", "f8")])
 
 
@@ -69,8 +70,8 @@ def _watch(
         if is_quiet_jump:
             for phase in range(differential.shape[1]):
                 change = differential[n + per_cycle, phase] - differential[n, phase]
-                is_quiet_jump &= abs(change) < _QUIET_SHARE * rise
+                is_quiet_jump &= abs(change) < QUIET_SHARE * rise
         quiet_jumps = quiet_jumps + 1 if is_quiet_jump else 0
-        armed_for = EXTERNAL_FAULT_HOLD if quiet_jumps > per_cycle // 16 else armed_for - step[n]
+        armed_for = EXTERNAL_FAULT_HOLD if quiet_jumps > QUIET_CYCLES * per_cycle else armed_for - step[n]
         armed[n] |= armed_for > 0
     state["seen"], state["quiet_jumps"], state["armed_for"] = seen + len(step), quiet_jumps, armed_for

@@ -1,0 +1,127 @@
+"""Is Id the current of the transformer's own saturated core? The harmonics say so first, and the wave's shape last.
+
+Harmonics alone hold a fault for as long as a core or a CT is saturated beside it, and miss the inrush and the
+over-excitation that have few of them. The shape overrides harmonic blocking either way, but not harmonic restraint.
+"""
+
+import math
+
+from firmware_models.elements.differential.security.block import (
+    GAP,
+    ODD,
+    REST,
+    Harmonics,
+    Hold,
+    Measured,
+    Shape,
+    Tables,
+    highest_phase,
+    is_leading,
+)
+from firmware_models.elements.differential.security.harmonics import (
+    OVER_EXCITATION_LIMIT,
+    blocked,
+    restrained,
+)
+from firmware_models.elements.differential.security.rest import has_rested
+from firmware_models.elements.differential.security.wave_shape import Spectrum, gap, lobes, spectrum
+from firmware_models.kernels.arrays import Fields, Floats
+from firmware_models.kernels.compiler import inlined
+
+SHORTEST_GAP = 0.09
+"""The share of a cycle for which a one-sided wave must be flat, to be held as inrush. A sine's crests are shorter."""
+RELEASE_SHARE = 0.3
+"""A wave whose distortion is below this share of the lower harmonic setting trips without waiting for the harmonics."""
+USUAL_LIMIT = 0.15
+"""A harmonic setting above this counts as this much in that rule."""
+CORNERS, CORNERS_CYCLES = 0.05, 1.1
+"""The 6th to 8th harmonics over the 2nd or 5th, and the cycles that they must last, before the shape may release a
+phase. Saturation gives them in every cycle, and a test set only in the cycle after a step.
+"""
+MOST_SECOND, MOST_SECOND_CYCLES = 0.6, 0.25
+"""The 2nd harmonic that a fault's sine leaves of inrush's at most, and the cycles that it must stay below that."""
+BIPOLAR = 0.6
+"""A phase that peaks above this share of the high set in both directions is released. Inrush cannot."""
+BALANCED, ONE_PHASE = 0.75, 0.55
+"""The smallest Id over the largest: above the first it is balanced, and below the second it is a fault's."""
+OTHER_ODD_WEIGHT = 2.0
+"""How many times the other odd harmonics count beside the 5th, in a balanced Id. A three-phase fault has none."""
+ONE_LIMB_ODD = 2.0
+"""Odd harmonics above so many times the 5th's setting hold an Id with no rest, if single limbs can be over-fluxed."""
+LASTING_CYCLES = 2.0
+"""The cycles of holding after which an Id that still rests stays held: a saturated CT thins inrush's harmonics."""
+
+
+@inlined
+def by_saturation(
+    measured: Measured,
+    tables: Tables,
+    multiple: Floats,
+    n: int,
+    beyond: int,
+    shape: Shape,
+    stage: Fields,
+    state: Fields,
+) -> Hold:
+    """Which of the phases `beyond` the threshold inrush or over-excitation holds."""
+    by_restraint = restrained(measured, multiple, n, stage)
+    hold = blocked(measured, n, beyond, stage, by_restraint)
+    if not stage["gaps"]:
+        return hold
+    released = Hold(by_restraint.phases, hold.reason, hold.figure)
+    if shape.distortion < RELEASE_SHARE * min(stage["second"], stage["fifth"], USUAL_LIMIT):
+        return released
+    content = spectrum(measured.samples, n + measured.per_cycle, tables.turns)
+    if _is_over_excited(measured, n, content, stage["fifth"], shape.restless != 0):
+        by_phase = stage["fifth_mode"] == Harmonics.PER_PHASE.value and content.fifth > stage["fifth"]
+        is_held = hold.phases == beyond or by_phase
+        return hold if is_held else Hold(beyond, ODD, math.hypot(content.fifth, content.other_odd))
+    is_real = _has_corners(content, measured.per_cycle, state) or shape.through_fault
+    if is_real and (shape.restless or shape.sine_in_gaps or _is_bipolar(measured, n, stage["high_set"])):
+        return released
+    if hold.phases != beyond and not shape.restless:
+        flat_share = gap(measured.samples, n + measured.per_cycle, measured.per_cycle)
+        if flat_share >= SHORTEST_GAP:
+            return Hold(beyond, GAP, flat_share)
+        if state["held_for"] > LASTING_CYCLES * measured.per_cycle and has_rested(
+            tables.fit, state["phases"]
+        ):
+            return Hold(beyond, REST, math.nan)
+    return hold
+
+
+@inlined
+def _is_over_excited(measured: Measured, n: int, content: Spectrum, limit: float, is_restless: bool) -> bool:
+    """A core that saturates in both half cycles has no rest, and without a delta it has little 5th harmonic."""
+    operate, odd = measured.operate, math.hypot(content.fifth, content.other_odd)
+    largest, smallest = highest_phase(operate, n), min(operate[n, 0], operate[n, 1], operate[n, 2])
+    if largest >= OVER_EXCITATION_LIMIT or odd < content.second:
+        return False
+    if smallest > BALANCED * largest:
+        return math.hypot(content.fifth, OTHER_ODD_WEIGHT * content.other_odd) > limit
+    if not is_restless:
+        return odd > limit
+    if len(measured.limbs) == 0 and smallest < ONE_PHASE * largest:
+        return False  # only through an earthed star with no delta can the system over-flux single limbs
+    return content.fifth > limit or odd > ONE_LIMB_ODD * limit
+
+
+@inlined
+def _has_corners(content: Spectrum, per_cycle: int, state: Fields) -> bool:
+    """A sum of a few harmonics has no rest either, yet must be blocked at the set share."""
+    has_them = content.high > CORNERS * max(content.second, content.fifth)
+    state["corners_for"] = state["corners_for"] + 1 if has_them else 0
+    state["diluted_for"] = state["diluted_for"] + 1 if content.second < MOST_SECOND else 0
+    return bool(
+        state["corners_for"] > CORNERS_CYCLES * per_cycle
+        and state["diluted_for"] > MOST_SECOND_CYCLES * per_cycle
+    )
+
+
+@inlined
+def _is_bipolar(measured: Measured, n: int, high_set: float) -> bool:
+    for phase in range(3):
+        _, smaller = lobes(measured.samples, n + measured.per_cycle, measured.per_cycle, phase)
+        if is_leading(measured, n, phase) and smaller > BIPOLAR * high_set:
+            return True
+    return False
