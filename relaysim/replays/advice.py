@@ -7,6 +7,8 @@ from itertools import combinations
 import numpy as np
 
 from firmware_models.elements.differential.transformer import TransformerDifferentialSettings, matching_matrix
+from firmware_models.elements.restricted_earth_fault.settings import RestrictedEarthFaultSettings
+from firmware_models.elements.restricted_earth_fault.zone import zone_of
 from firmware_models.kernels.arrays import Phasors
 from firmware_models.settings.ratings import Transformer, suffix
 from relaysim.wiring.waveforms import Waveforms
@@ -15,6 +17,7 @@ _LEAST_LOAD = 0.03  # pu
 _STANDING = 0.25  # of the through current; a tap changer gives less
 _SAMPLES_FOR_THE_FIFTH = 16
 _ROWS_SEARCHED = 65_536
+_EQUAL = 0.1  # the share by which the readings of two healthy CTs may differ
 
 
 def advise(waveforms: Waveforms) -> Iterator[str]:
@@ -22,6 +25,12 @@ def advise(waveforms: Waveforms) -> Iterator[str]:
     yield from _empty_phase_b(waveforms)
     if any(stage.function in ("87M", "87G") for _, stage in settings.enabled_stages()):
         yield from _same_direction(waveforms)
+    for name, any_stage in settings.enabled_stages():
+        if isinstance(any_stage, RestrictedEarthFaultSettings) and any_stage.principle in (
+            "highest-phase",
+            "residual",
+        ):
+            yield from _earth_zone(waveforms, name, any_stage)
     stages = [(n, s) for n, s in settings.enabled_stages() if isinstance(s, TransformerDifferentialSettings)]
     if not stages or settings.ratings.transformer is None:
         return
@@ -59,6 +68,43 @@ def _same_direction(waveforms: Waveforms) -> Iterator[str]:
                     f"I{phase} and I{phase}2 are nearly equal, where a healthy machine has them opposite; "
                     f'if that CT is recorded the other way round, add --map "I{phase}2=-{channel}"'
                 )
+
+
+def _earth_zone(waveforms: Waveforms, name: str, stage: RestrictedEarthFaultSettings) -> Iterator[str]:
+    zone = zone_of(waveforms.settings.ratings, stage.winding)
+    if zone.open_end:
+        yield (
+            f'stage "{name}": the zone of an auto-transformer takes in both ends, so earth current that passes through '
+            f"looks like a fault inside; add ct{suffix(zone.open_end)} to [inputs]"
+        )
+    neutral = f"IN{suffix(zone.neutral)}"
+    phases = [f"I{phase}{suffix(end)}" for end in zone.ends for phase in "ABC"]
+    if (time := _first_equal(waveforms, neutral, phases, (stage.pickup or 0.0) / 2)) is not None:
+        channel = waveforms.channels[neutral]
+        reverse = channel[1:] if channel.startswith("-") else f"-{channel}"
+        yield (
+            f'stage "{name}": at {time:.3f} s {neutral} equals the sum of the phases, where current that passes through '
+            f'has them opposite; unless the fault was in the zone, the neutral CT is reversed: --map "{neutral}={reverse}"'
+        )
+
+
+def _first_equal(waveforms: Waveforms, neutral: str, phases: list[str], least: float) -> float | None:
+    """The first half cycle in which `neutral` is above `least` and equals the sum of `phases`.
+
+    Half a cycle is short enough to end before a CT saturates, and long enough to tell two angles apart.
+    """
+    rows = math.ceil(waveforms.sample_rate / waveforms.settings.frequency / 2)
+    columns, stride = [waveforms.inputs.index(name) for name in phases], rows * (_ROWS_SEARCHED // rows + 1)
+    for start in range(0, waveforms.samples, stride):
+        block = waveforms.block(start, start + stride)
+        halves = block[: len(block) // rows * rows].reshape(-1, rows, block.shape[1])
+        own = halves[:, :, waveforms.inputs.index(neutral)]
+        size, difference = (
+            np.square(wave).mean(axis=1) for wave in (own, own - halves[:, :, columns].sum(axis=2))
+        )
+        if len(found := np.flatnonzero((size > least**2) & (difference < _EQUAL**2 * size))):
+            return (start + int(found[0]) * rows) / waveforms.sample_rate
+    return None
 
 
 def _first_cycle(waveforms: Waveforms, transformer: Transformer) -> Phasors:
