@@ -1,9 +1,8 @@
 """The transformer campaign behind the manual's figures: a Markdown table, then every wrong case."""
 
 import argparse
-from typing import NamedTuple, get_args
+from typing import NamedTuple
 
-from firmware_models.elements.restricted_earth_fault.settings import RestrictedEarthFaultSettings
 from relaysim import Settings
 from relaysim.jobs.workers import run_tasks
 from testbench.campaign.judging import Campaign, textbook
@@ -31,9 +30,7 @@ GROUPS = {
     "Yzn11": Plate(50, 1, (20, 0.4), ("40/5", "1500/5"), {2: "1500/5"}),
     "Dzn0": Plate(60, 2.5, (13.8, 0.48), ("150/5", "4000/5"), {2: "4000/5"}),
     "Yd11": Plate(50, 31.5, (132, 33), ("150/1", "600/1"), {2: "600/1"}),  # with an earthing transformer
-    "YNa0": Plate(
-        60, 200, (230, 138), ("600/1", "1000/1", "600/1"), {1: "600/1"}
-    ),  # ct3 is at the star point
+    "YNa0": Plate(60, 200, (230, 138), ("600/1", "1000/1", "600/1"), {1: "600/1"}),
     "YNa0d1": Plate(50, 300, (400, 132, 33), ("500/1", "1500/1", "6000/1"), {1: "1000/1"}),
 }
 
@@ -48,8 +45,7 @@ def settings_for(group):
     for winding, ct in plate.neutral_cts.items():
         inputs[f"neutral_ct{suffixes[winding - 1]}"] = ct
         stages["ref2" if "ref" in stages else "ref"] = ref | {"winding": winding}
-    principles = get_args(RestrictedEarthFaultSettings.model_fields["principle"].annotation)
-    if len(plate.phase_cts) > len(plate.kilovolts) and "three-end" in principles:
+    if len(plate.phase_cts) > len(plate.kilovolts):  # ct3 is at the star point
         stages["ends"] = ref | {"principle": "three-end"}
     transformer = {
         "power": f"{plate.megavoltamperes} MVA",

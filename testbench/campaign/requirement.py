@@ -20,7 +20,7 @@ Differential = TransformerDifferentialSettings | RestrictedEarthFaultSettings
 class Requirement(NamedTuple):
     verdict: Literal["trip", "no trip", "either"]
     multiple: float | None
-    """The fault's size over the characteristic. None if there is no fault in the stage's zone."""
+    """The fault's size over the characteristic. None if there is no fault that the stage can measure."""
 
 
 def requirement(stage: Differential, trial: Trial) -> Requirement:
@@ -31,7 +31,8 @@ def requirement(stage: Differential, trial: Trial) -> Requirement:
     if isinstance(stage, TransformerDifferentialSettings):
         multiple = _differential_multiple(stage, trial)
     elif not _leaves_the_zone(stage, trial, fault):
-        return Requirement("no trip", None)
+        between_its_phases = fault.type == "terminal fault" and fault.winding in _zone(stage, trial)
+        return Requirement("either" if between_its_phases else "no trip", None)
     else:
         multiple = _three_end_multiple(stage, trial) if _is_three_end(stage) else _ref_multiple(stage, trial)
     return Requirement("trip" if multiple > MUST_TRIP_ABOVE else "either", multiple)
@@ -55,7 +56,7 @@ def _differential_multiple(stage: TransformerDifferentialSettings, trial: Trial)
 
 
 def _is_three_end(stage: RestrictedEarthFaultSettings) -> bool:
-    return str(stage.principle) == "three-end"
+    return stage.principle == "three-end"
 
 
 def _zone(stage: RestrictedEarthFaultSettings, trial: Trial) -> list[int]:

@@ -115,7 +115,8 @@ def test_three_ends_are_judged_phase_by_phase():
     ("group", "change", "verdict"),
     [
         ("YNyn0", {}, "trip"),
-        ("YNyn0", {"phases": "AB"}, "no trip"),
+        ("YNyn0", {"phases": "AB"}, "either"),
+        ("YNyn0", {"phases": "AB", "winding": 2}, "no trip"),
         ("YNyn0", {"winding": 2}, "no trip"),
         ("YNyn0", {"type": "turn fault"}, "no trip"),
         ("YNa0", {"winding": 2}, "trip"),
