@@ -1,5 +1,8 @@
 """Writes the reference pages from the code: python docs/reference/generate.py"""
 
+import ast
+import importlib
+import itertools
 import re
 from pathlib import Path
 
@@ -189,7 +192,60 @@ def registers_page():
     return "\n\n".join(parts) + "\n"
 
 
-PAGES = {"keys.md": keys_page, "bench-keys.md": bench_keys_page, "registers.md": registers_page}
+_RULES = {
+    "Arming the detector, in 87T, 87M, 87G and three-end 64REF": "differential.biased",
+    "The external-fault detector": "differential.security.external_fault",
+    "A fault that moves into the zone": "differential.security.evolving",
+    "High set and standing current": "differential.security.hold_back",
+    "The leading phase": "differential.security.block",
+    "Harmonics": "differential.security.harmonics",
+    "Inrush and over-excitation": "differential.security.saturation",
+    "The shape of the wave": "differential.security.wave_shape",
+    "Rests": "differential.security.rest",
+    "A small fault under inrush, with no load": "differential.security.no_load",
+    "Styles of 87T": "differential.transformer",
+    "Principles of 64REF": "restricted_earth_fault.settings",
+    "Arming the detector, in 64REF": "restricted_earth_fault.element",
+    "Supervision of 64REF": "restricted_earth_fault.supervision",
+}
+_CODES = {"SECOND", "SETTLED", "ONE_SIDED"}  # they label a result, and decide none
+
+
+def _fixed_numbers(module):
+    """The values, the meaning and the names of each assignment of numbers that has a docstring."""
+    body = ast.parse(Path(module.__file__).read_text("utf-8")).body
+    for statement, following in itertools.pairwise(body):
+        if isinstance(statement, ast.Assign) and isinstance(following, ast.Expr):
+            names = [node.id for node in ast.walk(statement.targets[0]) if isinstance(node, ast.Name)]
+            if names[0] not in _CODES:
+                values = ", ".join(f"{getattr(module, name):g}" for name in names)
+                yield (
+                    values,
+                    " ".join(following.value.value.split()),
+                    ", ".join(f"`{name}`" for name in names),
+                )
+
+
+def rules_page():
+    parts = [
+        "# Differential rules",
+        "These are the numbers in 87T, 87M, 87G and 64REF that can decide a trip and are not settings. "
+        f"[Transformer protection](../transformers.md) explains the rules. {_NOTE}",
+    ]
+    for heading, name in _RULES.items():
+        module = importlib.import_module(f"firmware_models.elements.{name}")
+        explained = name.rpartition(".")[2] in ("evolving", "rest", "no_load", "wave_shape", "supervision")
+        table = _table(("Value", "Meaning", f"Name in `{name}`"), _fixed_numbers(module))
+        parts += [f"## {heading}", *[module.__doc__.strip()] * explained, table]
+    return "\n\n".join(parts) + "\n"
+
+
+PAGES = {
+    "keys.md": keys_page,
+    "bench-keys.md": bench_keys_page,
+    "registers.md": registers_page,
+    "differential-rules.md": rules_page,
+}
 
 if __name__ == "__main__":
     for name, page in PAGES.items():

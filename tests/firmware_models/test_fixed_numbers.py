@@ -27,6 +27,21 @@ def test_a_stated_number_is_the_codes(number, unit, stem, name):
     assert round(value, len(number.partition(".")[2])) == float(number)
 
 
+@pytest.mark.parametrize("family", ["differential", "restricted_earth_fault"])
+def test_every_named_number_of_the_differential_stages_is_stated(family):
+    page = (ROOT / "docs" / "reference" / "differential-rules.md").read_text("utf-8")
+    named = {
+        name
+        for path in (ROOT / "firmware_models" / "elements" / family).rglob("*.py")
+        for names in re.findall(r"^([A-Z_][A-Z_, ]*) = [\d(]", path.read_text("utf-8"), re.MULTILINE)
+        for name in names.split(", ")
+    }
+    reasons = {"SECOND", "FIFTH", "GAP", "EXTERNAL", "ODD", "REST", "SETTLED", "NO_NEUTRAL", "DIRECTION"}
+    decide_no_trip = reasons | {"ONE_SIDED", "_SETTLING_CYCLES", "_JUST_OVER", "_HIGHEST_ORDER", "_COUNTS"}
+    assert {name for name in named if f"`{name}`" not in page} <= decide_no_trip
+    assert named - decide_no_trip
+
+
 def test_every_named_number_is_stated():
     named = {
         (stem, node.id)
