@@ -130,6 +130,7 @@ def run_event(
     fault, start = (event, Start("", 0, 0)) if isinstance(event, Fault) else (None, event)
     stopped = {start.bus: -start.running * LOAD_TURN} if start.bus else {}
     bays = _bays(scheme, stopped)
+    path = {link.name for link in scheme.upstream(fault.bus)} if fault else set()
     rate, inception = bays[0].relay.sample_rate, bays[0].relay.time
     run, first = Run(step=_BLOCK / rate), dict[str, Trip]()
     situation, busy_until = None, start.seconds + QUIET
@@ -142,7 +143,9 @@ def run_event(
             extra = {bus: off + start.current * _START_TURN for bus, off in stopped.items() if now[2]}
             solution, situation = solve(scheme, fault, opened, time < MOTOR_FEEDBACK, extra), now
             for bay in bays:
-                bay.generator.start(bay.state(solution, offset=row == 0))
+                # The fault current keeps its offset: cut short, that would be a step, on which a high-set overreaches.
+                feeds_fault = bay.link.name in path and not opened & path
+                bay.generator.start(bay.state(solution, offset=row == 0 or feeds_fault))
         senders = [bay for bay in bays if bay.sends_block and description.logic_selectivity]
         for bay in bays:
             name = bay.link.name

@@ -132,7 +132,9 @@ class Description(Table):
     relay: Annotated[tuple[RelayAt, ...], Field(min_length=1, max_length=100)]
     """The relays, each under [[relay]]; at most one for each breaker."""
     faults: Annotated[tuple[Literal["ABC", "BC", "AG"], ...], Field(min_length=1)] = ("ABC", "AG")
-    """The kinds of fault to apply at every bus that a relay protects; G is earth."""
+    """The kinds of fault to apply wherever a relay protects; G is earth. Left out, BC is tried as well,
+    and has a row where it is flagged.
+    """
     outside: Annotated[tuple[str, ...], _Several] = ()
     """Buses with no relay upstream that other protection covers, such as the supplier's. They are not flagged."""
     margin: Moment = default("300 ms")
@@ -143,6 +145,11 @@ class Description(Table):
     """Whether the blocking signal of a 68 stage reaches the next relay upstream."""
     blocking_input: BinaryInput = "I13"
     """The binary input on which that relay receives it."""
+
+    @property
+    def faults_tried(self) -> tuple[str, ...]:
+        """BC is the smallest phase fault, and behind a delta-star transformer the one that grades worst."""
+        return self.faults if "faults" in self.model_fields_set else (*self.faults, "BC")
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from testbench.scheme.cable_faults import flagged_along_cables
 from testbench.scheme.description import Cable, Scheme, load_scheme
 from testbench.scheme.grading import Clearance, grade
 from testbench.scheme.network import Fault
@@ -29,15 +30,17 @@ class Study:
 
 
 def run_scheme(scheme: Scheme | str | PathLike[str]) -> Study:
-    """Apply each kind of fault at each protected bus, and start each motor, in closed loop."""
+    """Apply each kind of fault at each protected bus and along its cables, and start each motor, in closed loop."""
     scheme = scheme if isinstance(scheme, Scheme) else load_scheme(Path(scheme))
     unprotected = [bus for bus in scheme.voltages if not scheme.protectors(bus)]
     graded = [
         grade(scheme, Fault(bus, kind))
         for bus in scheme.voltages
         if bus not in unprotected
-        for kind in scheme.description.faults
+        for kind in scheme.description.faults_tried
     ]
+    graded += list(flagged_along_cables(scheme, graded))
+    rows = [row for row, own in graded if own or row.fault in scheme.description.faults]
     supply = [bus for bus in unprotected if bus in scheme.description.outside or _is_supply(scheme, bus)]
     flags = [
         f"any fault at {bus}: no relay clears it, for there is none between it and the source; "
@@ -47,9 +50,9 @@ def run_scheme(scheme: Scheme | str | PathLike[str]) -> Study:
     ]
     flags += [flag for _, own in graded for flag in own]
     flags += [*healthy_flags(scheme), *curve_flags(scheme), *ct_flags(scheme)]
-    kinds = ", ".join(scheme.description.faults)
+    kinds = ", ".join(scheme.description.faults_tried)
     notes = [f"Faults tried: {kinds}. Left to the supply's own protection: {', '.join(supply)}."]
-    return Study(scheme, [row for row, _ in graded], flags, notes)
+    return Study(scheme, rows, flags, notes)
 
 
 def _is_supply(scheme: Scheme, bus: str) -> bool:
