@@ -113,6 +113,9 @@ class Element(ABC):
     def opened_by_hand(self) -> None:  # noqa: B027
         """The operator has ordered the breaker open."""
 
+    def closed_by_hand(self) -> None:  # noqa: B027
+        """The operator has ordered the open breaker to close."""
+
 
 class StageSettings(Table):
     """[stages.NAME]: the keys that every function has."""

@@ -108,9 +108,9 @@ class Stage:
         self.latched = self.latched and bool(self._status & bits.OPERATE)
         self.refresh(time, changes)
 
-    def opened_by_hand(self) -> None:
+    def operated_by_hand(self, close: bool) -> None:
         if self.element:
-            self.element.opened_by_hand()
+            (self.element.closed_by_hand if close else self.element.opened_by_hand)()
         self._twin = None
 
     def refresh(self, time: float, changes: list[Change]) -> None:

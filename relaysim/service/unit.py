@@ -120,10 +120,11 @@ class Unit:
             self.on_change(self.time)
 
     def operate_breaker(self, close: bool) -> None:
-        if not (close and self.closing_inhibited):
-            self.breaker.order(close, self.time)
-        for stage in () if close else self.firmware.stages.values():
-            stage.opened_by_hand()
+        if close and self.closing_inhibited:
+            return
+        self.breaker.order(close, self.time)
+        for stage in () if close and self.breaker.closed else self.firmware.stages.values():
+            stage.operated_by_hand(close)
 
     def reset(self) -> None:
         self.firmware.changes.clear()

@@ -2,10 +2,11 @@
 
 When a stage that it follows has tripped and reset, it waits that shot's dead time and orders a close. A trip
 within `reclaim` of the order starts the next shot. A trip after the last shot is final: an alarm until reset.
-So is a cycle during which 50BF, 86 or any latched trip operates, or whose close falls due while closing is inhibited.
+So is a cycle during which 50BF, 86 or any latched trip operates, or whose close falls due while closing is inhibited,
+and a trip within `reclaim` of a manual close.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from firmware_models.kernels.arrays import Fields, Floats, Mask, State, Status
 from firmware_models.kernels.compiler import inlined, kernel
 from firmware_models.measurement.meter import Meter
 from firmware_models.settings.fields import Quantity, default
+from firmware_models.settings.ratings import BinaryInput
 from firmware_models.settings.units import Kind
 from firmware_models.stage import Element, Frame, Restraint, StageSettings
 from firmware_models.status import (
@@ -35,7 +37,7 @@ CLOSE_PULSE = 0.1
 """Seconds: longer than a breaker takes to close."""
 
 _READY, _TRIPPING, _DEAD, _RECLAIMING, _FINAL = range(5)
-_LOCKED_OUT, _INHIBITED = 1, 2
+_LOCKED_OUT, _INHIBITED, _ONTO_A_FAULT = 1, 2, 3
 _CAUSES = {_LOCKED_OUT: ("lockout by", LOCKOUT), _INHIBITED: ("closing inhibited by", TRIP | INHIBIT_CLOSING)}
 _HELD = 1 << HELD_SHIFT
 _STATE = np.dtype(
@@ -46,6 +48,7 @@ _STATE = np.dtype(
         ("succeeded", "?"),
         ("closing", "?"),
         ("cause", "i8"),
+        ("unready", "f8"),  # seconds that are left of `reclaim` after a manual close
     ]
 )
 
@@ -62,6 +65,13 @@ class RecloserSettings(FollowerSettings):
     """One time for each shot, from when the tripping stage drops out to the order to close."""
     reclaim: Wait = default("10 s")
     """A trip within this time of an order to close takes the next shot, or is final. After it, the cycle starts anew."""
+    manual_close_input: BinaryInput | None = None
+    """The binary input that shows an operator's order to close. A trip while it is on, or within `reclaim` after, is
+    final. A close over Modbus counts without it.
+    """
+
+    def slow_inputs(self) -> Sequence[str]:
+        return [self.manual_close_input] if self.manual_close_input else []
 
     def suits(self, stage: StageSettings) -> bool:
         return stage.function in OVERCURRENT and not stage.latches
@@ -82,6 +92,7 @@ class _Seen(NamedTuple):
     off: Mask
     locked_out: Mask
     inhibited: Mask
+    closed_by_hand: bool
 
 
 class Recloser(Follower):
@@ -97,6 +108,7 @@ class Recloser(Follower):
             np.zeros(len(status), np.bool_) if blocked is None else blocked,
             any_with(frame, frame.status, _CAUSES[_LOCKED_OUT][1]),
             any_with(frame, frame.status, _CAUSES[_INHIBITED][1]),
+            any(frame.inputs[name] > 0 for name in self._settings.slow_inputs()),
         )
         had_cause = bool(self._state["cause"][0])
         _cycle(seen, frame.step, self._dead_times, self._settings.reclaim, self._state, status)
@@ -107,6 +119,8 @@ class Recloser(Follower):
         return status
 
     def _explain(self, frame: Frame, sample: int) -> str:
+        if self._state["cause"][0] == _ONTO_A_FAULT:
+            return "closed by hand onto a fault"
         words, bits = _CAUSES[int(self._state["cause"][0])]
         names = sorted(name for name, status in frame.status.items() if status[sample] & bits)
         return f"{words} {' and '.join(names)}"
@@ -118,13 +132,18 @@ class Recloser(Follower):
         """Not while a stage still trips: the reset would begin a new cycle, and so close the breaker."""
         if self._state["phase"][0] != _FINAL or self._is_tripping:
             return 0
+        unready = float(self._state["unready"][0])
         self._state[:] = 0
+        self._state["unready"] = unready
         return ALARM | _HELD | REASON
 
     def opened_by_hand(self) -> None:
         if self._state["phase"][0] != _FINAL:
             self._state["phase"] = _FINAL if self._is_tripping else _READY
             self._state["shots"] = 0
+
+    def closed_by_hand(self) -> None:
+        self._state["unready"] = self._settings.reclaim
 
     def resume(self, earlier: Self) -> None:
         self._state, self._is_tripping, self._why = earlier._state, earlier._is_tripping, earlier._why
@@ -146,6 +165,7 @@ def _cycle(
     state = states[0]
     for n in range(len(step)):
         state["elapsed"] += step[n]
+        state["unready"] = reclaim if seen.closed_by_hand else max(state["unready"] - step[n], 0.0)
         if seen.off[n] and state["phase"] != _FINAL:
             status[n] = _HELD if seen.tripping[n] or state["phase"] != _READY else 0
             state["phase"], state["shots"] = _READY, 0
@@ -161,7 +181,9 @@ def _cycle(
 @inlined
 def _advance(state: Fields, tripping: bool, dead_times: Floats, reclaim: float) -> None:
     phase, shots = state["phase"], state["shots"]
-    if tripping:
+    if tripping and state["unready"] > 0:
+        state["phase"], state["cause"], state["succeeded"] = _FINAL, _ONTO_A_FAULT, False
+    elif tripping:
         state["phase"], state["succeeded"] = _TRIPPING if shots < len(dead_times) else _FINAL, False
     elif phase == _TRIPPING:
         state["phase"], state["elapsed"] = _DEAD, 0.0

@@ -130,3 +130,39 @@ def test_the_shared_lockout():
     assert "close" not in [event.event for event in events]
     assert (events[-1].event, events[-1].reason) == ("alarm", "lockout by bf and lock")
     assert events[-1].time == pytest.approx(0.352, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("wait", "outcome"),
+    [
+        (0.05, (0, ["closed by hand onto a fault"])),
+        (1.8, (0, ["closed by hand onto a fault"])),
+        (2.1, (1, [])),
+    ],
+)
+def test_a_trip_within_reclaim_of_a_manual_close_is_final(wait, outcome):
+    relay, _ = inject(machine(s=AR | {"manual_close_input": "I12", "reclaim": "2 s"}, oc=OC), (0.1, OPEN))
+    relay.set_input("I12", 1)
+    feed(relay, (0.02, OPEN))
+    relay.set_input("I12", 0)
+    assert closes_and_reasons(feed(relay, (wait, LOAD), *CLEARED[1:])) == outcome
+
+
+@pytest.mark.parametrize("was_open", [True, False])
+def test_in_service_a_close_onto_a_fault_is_not_reclosed(was_open):
+    unit = assemble(machine(s=AR, oc=OC), 2400, PROFILES["sepam40"], 1).unit
+
+    def wait(seconds):
+        due = unit.samples + round(seconds * 2400)
+        while unit.samples < due:
+            unit.advance(due)
+
+    unit.run_sequence(
+        [State(0.5, {}, 50), State(0.1, {("IA", 1): 1000}, 50), State(9, {}, 50)], from_cold=True
+    )
+    if was_open:
+        unit.operate_breaker(close=False)
+    wait(0.3)
+    unit.operate_breaker(close=True)
+    wait(1.5)
+    assert unit.breaker.closed != was_open
