@@ -162,10 +162,11 @@ def _fill_window(stage: Fields, state: Fields, current: float, step: float) -> b
 
 @inlined
 def _is_on_a_ramp(stage: Fields, state: Fields, current: float) -> bool:
-    """A falling current is a motor that still gains speed. A rising one is a soft starter, unless it is only load."""
+    """A falling current is a motor that still gains speed, and a rising one a soft starter, unless it is only load."""
     sums, spans = state["sums"], state["spans"]
     first, middle, last = sums[0] / spans[0], sums[1] / spans[1], sums[2] / spans[2]
     falls = middle < first * (1 - RAMP) and last < middle * (1 - RAMP)
     rises = middle > first * (1 + RAMP) and last > middle * (1 + RAMP)
     is_load = current < stage["running"] < state["peak"]
-    return bool(falls or (rises and not is_load))
+    is_at_speed = is_load and current * AT_SPEED_FALL < state["peak"]
+    return bool((falls and not is_at_speed) or (rises and not is_load))

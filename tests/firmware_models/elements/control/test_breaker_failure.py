@@ -127,3 +127,12 @@ def test_a_fault_that_falls_back_to_load_does_not_restart_it(degrees):
 @needs_shared
 def test_the_shared_short_trip():
     assert shared_fault("bf-short-trip").stages["bf"].trip_time == pytest.approx(0.5, abs=SAMPLE)
+
+
+@pytest.mark.parametrize("amperes", [300, 20_000])
+@pytest.mark.parametrize(("spare", "operates"), [(0.025, False), (0.0, True)])
+def test_its_detector_resets_within_a_cycle_and_a_quarter(amperes, spare, operates):
+    settings = machine(s={"function": "50BF", "delay": "150 ms"}, oc=OC)
+    trip = inject(settings, (0.1, amps(0)), (0.1, amps(amperes)))[0].stages["oc"].trip_time
+    relay, _ = inject(settings, (0.1, amps(0)), (trip + 0.05 - spare, amps(amperes)), (0.2, amps(0)))
+    assert relay.stages["s"].tripped == operates

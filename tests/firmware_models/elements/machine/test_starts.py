@@ -129,3 +129,16 @@ def test_a_relative_base_current_counts_once(stage, typed, key):
 def test_the_shared_soft_start():
     result = shared_fault("soft-start")
     assert (result.tripped, result.stages["starts"].details["starts_allowed"]) == (False, 1)
+
+
+def test_a_load_that_eases_off_does_not_keep_the_start_going():
+    events, starts = drive(STOP, (3, 6, 5), (0.3, 5, 1.2), (4, 1.2, 0.8), (1.2, 6))
+    assert (trips(events), starts) == (["locked"], 1)
+    assert times(events, "trip", "locked") == [pytest.approx(7.5 + 1 + CYCLE / 2, abs=CYCLE / 2)]
+
+
+@pytest.mark.parametrize("pause", [[(0.4, 5), (1, 1.5)], [(0.4, 5), (0.8, 0.8, 1.5)], [(1, 1.0)]])
+def test_a_longer_settling_covers_a_soft_starter_that_pauses(pause):
+    steps = [STOP, *pause, (2.5, 1.5, 3.5), (3, 3.5), (0.3, 3.5, 0.9), (3, 0.9)]
+    events, starts = drive(*steps, settings=motor(settling="2 s"))
+    assert (trips(events), starts) == ([], 1)
