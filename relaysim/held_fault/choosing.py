@@ -16,6 +16,7 @@ REMNANT = 0.5
 """A state with less than this share of a fault's peak is what is left while the breakers clear it."""
 _NEAR_PEAK = 0.97
 _SETTLED = 0.03  # a state that never changes by less is a CT coming out of saturation, not another fault
+_TREND, _TREND_CYCLES = 0.05, 10
 _MOST_LISTED = 4
 _WORDS = {
     Kind.DEAD_BUS: "a loss of voltage",
@@ -61,13 +62,15 @@ def choose_cycle(signs: Signs, times: Floats) -> Choice:
         doubts.append(f"there is no clear fault; what is held is {_WORDS[kind]}, {spans([held.windows])}")
     elif len(rivals := [one.windows for one in found if one.kind == kind]) > 1:
         doubts.append(f"there is more than one fault, {spans(rivals)}; the first of the largest is held")
-    if (
-        len(settled := [state for state in states if signs.change[state].min() < _SETTLED or window in state])
-        > 1
-    ):
-        doubts.append(f"the fault has more than one state, {spans(settled)}")
+    own_state = next((state for state in states if window in state), range(window, window + 1))
+    if others := [state for state in states if state != own_state and signs.change[state].min() < _SETTLED]:
+        in_order = sorted([own_state, *others], key=lambda state: state.start)
+        doubts.append(f"the fault has more than one state, {spans(in_order)}")
     elif states and signs.size[window] < REMNANT * held.peak:
         doubts.append(f"the fault has decayed to {signs.size[window] / held.peak:.0%} of its peak by then")
+    elif _is_still_changing(signs, own_state, window):
+        what = "frequency" if kind == Kind.FREQUENCY else "fault"
+        doubts.append(f"the {what} is still changing by then, but is held as it is")
     for other in sorted({one.kind for one in found} - {kind}, reverse=True):
         rivals = [one.windows for one in found if one.kind == other and _matters(signs, one, window)]
         doubts += [f"the record also has {_WORDS[other]}, {spans(rivals)}"] if rivals else []
@@ -75,6 +78,15 @@ def choose_cycle(signs: Signs, times: Floats) -> Choice:
         return Choice([window], doubts)
     near = (n for n in held.windows if abs(n - window) <= HOPS)
     return Choice([n for n in near if signs.size[n] >= ALIKE * signs.size[window]], doubts)
+
+
+def _is_still_changing(signs: Signs, state: range, window: int) -> bool:
+    """As a generator's decrement, or an island's frequency. Medians of a cycle pass over an offset's ripple."""
+    first = window - _TREND_CYCLES * HOPS
+    if first < state.start:
+        return False
+    earlier, later = (np.median(signs.size[n : n + HOPS + 1]) for n in (first, window - HOPS))
+    return bool(abs(later - earlier) > _TREND * later)
 
 
 def _matters(signs: Signs, other: _Disturbance, window: int) -> bool:
@@ -113,7 +125,7 @@ def _steady_window(signs: Signs, held: _Disturbance) -> tuple[int, list[range]]:
     lasting = [state for state in states if len(state) > HOPS]
     full = [state for state in states if size[state].max() >= REMNANT * held.peak]
     if not full:  # a fault of two cycles or less: take it at its fullest
-        return int(np.median(np.flatnonzero(size[run] >= held.peak))) + run.start, []
+        return int(np.median(np.flatnonzero(size[run] >= held.peak))) + run.start, lasting
     # The moments between the opening of one pole and the next are not a state of the fault.
     state = [one for one in full if one in lasting or size[one].max() >= ALIKE * held.peak][-1:] or full[:1]
     windows = np.array(state[0])

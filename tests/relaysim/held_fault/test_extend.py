@@ -125,7 +125,7 @@ def test_a_record_far_from_the_nominal_frequency_is_held_at_its_own(frequency):
                 (0.2, {}),
             ],
             (0.67, 0.7),
-            None,
+            "still changing",
         ),
     ],
     ids=[
@@ -237,3 +237,25 @@ def test_no_record_makes_the_held_wave_grow():
         record = make_record(NAMES, *states, rate=int(random.choice([600, 4000])))
         signal = prepare(settings, record, extend=0.2).signal
         assert np.abs(signal.block(0, signal.samples)).max() < 2.5 * math.sqrt(2) * 6350
+
+
+def test_an_earth_fault_that_is_passed_over_for_a_brief_flashover_is_named():
+    flashover = HEALTHY | {"IB": polar(1000, -90), "IC": polar(1000, 90)}
+    record = make_record(
+        NAMES, (0.2, LOAD), (0.5, added(LOAD, earth(60))), (0.035, flashover), (0.2, HEALTHY)
+    )
+    result = relaysim.replay(make_settings(s=OC, earth=EARTH), record, extend=2)
+    assert any("more than one state, from 0.2" in doubt for doubt in doubts(result))
+
+
+@pytest.mark.parametrize("changes", [True, False])
+@pytest.mark.parametrize("what", ["fault", "frequency"])
+def test_what_is_still_changing_at_the_cut_is_named(what, changes):
+    """A generator's current decays by 15 % in 0.2 s, or an island's frequency falls by 2 Hz/s."""
+    steps = [n * changes for n in range(120)]
+    if what == "fault":
+        states = [(0.005, FAULT | balanced("I", 2000 * math.exp(-n / 250), -70)) for n in steps]
+    else:
+        states = [(0.005, LOAD, 49.4 - n / 100) for n in steps]
+    result = relaysim.replay(make_settings(s=OC), make_record(NAMES, (0.2, LOAD), *states), extend=2)
+    assert [f"the {what} is still changing" in doubt for doubt in doubts(result)] == [True] * changes
