@@ -68,7 +68,7 @@ class _Output(NamedTuple):
 
 
 class Sampler:
-    """Resamples all inputs side by side. Only those in use are tracked, or missed when a sample is lost."""
+    """Resamples all inputs side by side. Only those in use are missed when a sample is lost."""
 
     def __init__(self, ratings: Ratings, sample_rate: float) -> None:
         self.sample_rate = float(sample_rate)
@@ -93,7 +93,9 @@ class Sampler:
 
     def use(self, used: Sequence[str]) -> None:
         """Choose the inputs. Measurements are unsettled for a cycle afterwards."""
-        self._memory = state.new_memory(self._tracker, self.notes, self._ratios, used)
+        # A neutral may carry nothing but a harmonic, or too little to follow, so its winding's phases are followed too.
+        phases = [f"I{phase}{name[2:]}" for name in used if name.startswith("IN") for phase in "ABC"]
+        self._memory = state.new_memory(self._tracker, self.notes, self._ratios, [*used, *phases])
         in_use = np.zeros(self._memory.weights.shape[1])
         in_use[: len(self._ratios)] = [name in used for name in self._ratios]
         spacing = self.sample_rate / (self._nominal * scout.PER_CYCLE)

@@ -7,8 +7,11 @@ from relaysim.wiring.waveforms import Waveforms
 
 def all_warnings(waveforms: Waveforms, played: Firmware) -> list[str]:
     """Those of the record and its wiring, then those that only the firmware can give once it has `played` it."""
-    clipped = [waveforms.clipping(name) for name in waveforms.inputs if name in played.meter.inputs]
+    read = [name for name in waveforms.inputs if name in played.meter.inputs]
+    spoilt = [
+        text for name in read for text in (waveforms.clipping(name), *waveforms.corruption(name)) if text
+    ]
     names = {name: waveforms.title(name) for name in waveforms.inputs}
     idle = [] if played.has_run else ["no stage has run: the record ends before its first cycle is measured"]
-    warnings = [*waveforms.warnings, *filter(None, clipped), *range_warnings(played, names), *idle]
+    warnings = [*waveforms.warnings, *spoilt, *range_warnings(played, names), *idle]
     return list(dict.fromkeys(warnings))

@@ -10,6 +10,7 @@ import numpy as np
 
 from firmware_models.kernels.arrays import Floats
 from relaysim.records.record import AnalogChannel, Record
+from relaysim.wiring.corruption import LEAST_STUCK, STUCK_FOR, find_corruption
 from relaysim.wiring.flats import NOISY_BAND, flat_tops
 
 LEAST_CLIPPED = 0.02
@@ -38,6 +39,8 @@ class Survey(NamedTuple):
     clipping: Clipping | None
     complete: bool
     """No sample is missing. This is a by-product, which saves reading the channel twice."""
+    corrupt: dict[str, tuple[float, float]]
+    """Another: the first and the last time of each kind of `Corruption` that it has."""
 
 
 class _Crest(NamedTuple):
@@ -48,11 +51,15 @@ class _Crest(NamedTuple):
     last: int
 
 
-def survey(channel: AnalogChannel, record: Record) -> Survey:
+def survey(channel: AnalogChannel, record: Record, rating: float) -> Survey:
+    """`rating` is the input's, in the channel's own unit."""
     rate = (record.samples - 1) / record.duration
     stride = max(1, int(rate / _MOST_PER_SECOND))
     margin, raw, complete = math.ceil(_LONGEST_CREST * rate / stride), channel.raw[::stride], stride == 1
     crests: dict[float, list[_Crest]] = {1.0: [], -1.0: []}
+    corrupt: dict[str, tuple[float, float]] = {}
+    scale, stuck_for = channel.scale or 1.0, math.ceil(STUCK_FOR * rate / stride)
+    zero, least = -channel.offset / scale, LEAST_STUCK * rating / abs(scale)
     for start in range(0, len(raw), _SCAN):
         first = max(start - margin, 0)
         values = raw[first : start + _SCAN + margin].astype(np.float64)
@@ -63,7 +70,11 @@ def survey(channel: AnalogChannel, record: Record) -> Survey:
         for sign, level, other in ((1.0, highest, -lowest), (-1.0, -lowest, highest)):
             found = _clipped_span(values, sign, level, other, channel, margin)
             crests[sign].append(_Crest(level, *((first + n) * stride if n >= 0 else -1 for n in found)))
-    return Survey(_at_the_extremes(crests, channel, record), complete)
+        for kind, span in find_corruption(values, highest - lowest, zero, least, stuck_for)._asdict().items():
+            if span.first >= 0:
+                since, until = (record.time_of((first + n) * stride) for n in span)
+                corrupt[kind] = corrupt.get(kind, (since, until))[0], until
+    return Survey(_at_the_extremes(crests, channel, record), complete, corrupt)
 
 
 def _may_hold(marker: float | None, lowest: float, highest: float) -> bool:

@@ -14,6 +14,9 @@ _FINE_STEP = 0.0005  # of the height; with coarser steps, two samples are equal 
 _SHORTEST_NOISY = 12  # samples, from which noise can be told from a shape
 _NOISY_FLANK = 0.25  # of the height, by which the wave must have fallen half the flat's width from it
 _CORNER = 0.2  # of that fall, in the first quarter of the way; harmonics flatten a crest more gently
+_SHORTEST_QUIET = 7  # samples, from which a flat can be told from a crest that harmonics have flattened
+_QUIET = 40.0  # times its spread, by which the wave falls in two samples; such a crest makes under 30
+_QUIET_FLANK = 0.15  # of the height, the least for that fall
 
 
 class _Rules(NamedTuple):
@@ -44,7 +47,9 @@ def flat_tops(values: Floats, sign: float, plain: tuple[float, float, float, boo
         if _is_exact_flat(values, sign, flat_start, flat_stop, rules):
             first, last = flat_start if first < 0 else first, flat_stop - 1
             evidence += flat_stop - flat_start - 1
-        elif _is_noisy_flat(values, sign, start, stop, rules):
+        elif _is_noisy_flat(values, sign, start, stop, rules) or _is_quiet_flat(
+            values, sign, start, stop, rules
+        ):
             first, last = start if first < 0 else first, stop - 1
             evidence += stop - start - 1
         n = stop + 1
@@ -126,6 +131,18 @@ def _is_noisy_flat(values: Floats, sign: float, start: int, stop: int, rules: _R
         return False
     near = _fall(values, sign, start, stop, width // 8 + 1, rules.level)
     return near > _CORNER * fall and _is_noise(values, start + 1 + width // 16, stop - 1 - width // 16)
+
+
+@inlined
+def _is_quiet_flat(values: Floats, sign: float, start: int, stop: int, rules: _Rules) -> bool:
+    """The same at a low rate: too short to show that it is noise, but far flatter than its flanks allow."""
+    if not _SHORTEST_QUIET <= stop - start < _SHORTEST_NOISY or start < 2 or stop + 2 > len(values):
+        return False
+    lowest = highest = values[start + 1]
+    for n in range(start + 2, stop - 1):
+        lowest, highest = min(lowest, values[n]), max(highest, values[n])
+    least = max(_QUIET * max(highest - lowest, rules.step), _QUIET_FLANK * rules.height)
+    return highest > lowest and _fall(values, sign, start, stop, 2, rules.level) > least
 
 
 @inlined

@@ -26,6 +26,10 @@ _OTHER_FREQUENCY = (
 _LARGEST_SKEW = 2  # samples; beyond that it is not a skew, but a misused field
 _TEMPERATURE_PERIOD = 0.1  # seconds between two readings of a sensor
 _LARGEST_VALUE = 1e12
+_CORRUPT = {
+    "wrapped": "wraps round at the end of its range {}: it reads far too low there",
+    "stuck": "is stuck at one value {}: the relay sees no wave there",
+}
 
 
 class Waveforms:
@@ -46,6 +50,7 @@ class Waveforms:
         self._factors = primary_factors(self._map, record, values, self.warnings)
         self._patches: dict[str, Patch] = {}
         self._clipped: dict[str, Clipping] = {}
+        self._corrupt: dict[str, dict[str, tuple[float, float]]] = {}
         for name in list(self._factors):
             self._survey(name)
         self._warn()
@@ -80,6 +85,14 @@ class Waveforms:
             f"{self.title(name)} is clipped at {level}{', the end of its range,' if found.at_limit else ''} between "
             f"{found.start:.3f} and {found.end:.3f} s: it reads too low there, and shows harmonics that were not there"
         )
+
+    def corruption(self, name: str) -> list[str]:
+        """Warnings, if the input's channel has samples that no CT or VT gave."""
+        return [
+            f"{self.title(name)} {_CORRUPT[kind].format(f'between {start:.3f} and {end:.3f} s')}"
+            for kind, (start, end) in self._corrupt.get(name, {}).items()
+            if name in self._factors
+        ]
 
     def block(self, start: int, stop: int) -> Floats:
         """Rows `start` to `stop` of the even grid. An input that has no channel is zero."""
@@ -133,9 +146,10 @@ class Waveforms:
             )
 
     def _survey(self, name: str) -> None:
-        clipping, complete = survey(self.record.analog[self._map.feeds[name].channel], self.record)
-        least = LEAST_CLIPPED * self.settings.ratings.inputs.analog()[name].primary
-        if clipping and clipping.level * abs(self._factors[name]) >= least:
+        channel = self.record.analog[self._map.feeds[name].channel]
+        rating = self.settings.ratings.inputs.analog()[name].primary / (abs(self._factors[name]) or 1.0)
+        clipping, complete, self._corrupt[name] = survey(channel, self.record, rating)
+        if clipping and clipping.level >= LEAST_CLIPPED * rating:
             self._clipped[name] = clipping
         if not complete:
             self._bridge(name)

@@ -8,7 +8,9 @@ import math
 
 from firmware_models.kernels.arrays import Fields
 from firmware_models.kernels.compiler import inlined
+from firmware_models.measurement.tracking.ranking import rank
 from firmware_models.measurement.tracking.state import (
+    CURRENT,
     ESTIMATES,
     IN_STEP,
     QUARTERS,
@@ -24,6 +26,7 @@ from firmware_models.measurement.tracking.state import (
 
 LOCKED = 0.03
 """The slip within which the tracker needs no help. A ramp of 10 Hz/s gives 1 %."""
+_IN_STEP_WITH_OFFSET = 0.02  # of the frequency, at which an offset fault reads up to 4 % high
 _FEWEST = 7  # estimates: as many as one step in the signal disturbs
 _RECENT = 5  # estimates, one cycle of them, by which a run-up is followed
 _AGREEMENT = 0.2  # Hz between the highest and the lowest estimate
@@ -42,7 +45,9 @@ _NOT_LOCKED = int(Trouble.NOT_LOCKED)
 def add_estimate(memory: Memory, estimate: float, slip: float, steady: bool, now: float) -> None:
     tracker = memory.tracker[0]
     _count_runs(tracker, estimate, slip, steady)
-    count = _rank(tracker, estimate)
+    _add_change(tracker, estimate)
+    count = rank(tracker["estimates"], tracker["ranked"], tracker["estimate_count"], estimate)
+    tracker["estimate_count"] += 1
     median = tracker["ranked"][count // 2]
     agreed = tracker["ranked"][count - 1] - tracker["ranked"][0] < _AGREEMENT
     if tracker["source"] == VOLTAGE and _is_measurable(tracker, count, agreed):
@@ -54,6 +59,9 @@ def add_estimate(memory: Memory, estimate: float, slip: float, steady: bool, now
     if _has_slipped(tracker, median) or abs(frequency / tracker["tracked"] - 1) > IN_STEP:
         since = now - (max(tracker["slipping_estimates"], _FEWEST) + QUARTERS / 2) / (4 * tracker["tracked"])
         note(memory, _NOT_LOCKED, tracker["source"], since, now, estimate)
+    if _locks_late(tracker, frequency):
+        since = now - (tracker["estimate_count"] + QUARTERS) / (4 * tracker["tracked"])
+        note(memory, _NOT_LOCKED, CURRENT, since, now, frequency)
     tracker["tracked"] = frequency
 
 
@@ -85,29 +93,6 @@ def _count_runs(tracker: Fields, estimate: float, slip: float, steady: bool) -> 
 
 
 @inlined
-def _rank(tracker: Fields, estimate: float) -> int:
-    """Put the estimate in the oldest one's place, and keep `ranked` in order. Returns how many there are."""
-    seen, ranked = tracker["estimate_count"], tracker["ranked"]
-    tracker["estimate_count"] = seen + 1
-    count = min(seen + 1, ESTIMATES)
-    place = count - 1
-    if seen >= ESTIMATES:
-        oldest = tracker["estimates"][seen % ESTIMATES]
-        place = 0
-        while place < count - 1 and ranked[place] != oldest:
-            place += 1
-    tracker["estimates"][seen % ESTIMATES] = estimate
-    while place > 0 and ranked[place - 1] > estimate:
-        ranked[place] = ranked[place - 1]
-        place -= 1
-    while place < count - 1 and ranked[place + 1] < estimate:
-        ranked[place] = ranked[place + 1]
-        place += 1
-    ranked[place] = estimate
-    return int(count)
-
-
-@inlined
 def _is_measurable(tracker: Fields, count: int, agreed: bool) -> bool:
     """A voltage that has just come may ring or carry an offset, so its first reading waits for calm."""
     if count < _FEWEST or not (agreed or count == ESTIMATES):
@@ -130,11 +115,44 @@ def _measure_rate(tracker: Fields, count: int, agreed: bool, now: float) -> None
     # During a dip the median may be some tens of mHz out, which df/dt would magnify.
     usable = tracker["rate_ready"] and (agreed or tracker["steady_estimates"] >= ESTIMATES)
     slot = tracker["estimate_count"] % RATE_SPAN
-    rate = (tracker["measured"] - tracker["past_frequency"][slot]) / (now - tracker["past_time"][slot])
-    if usable and not math.isnan(rate):
-        tracker["rate"] = rate
+    change = tracker["measured"] - tracker["past_frequency"][slot]
+    if usable and not math.isnan(change):
+        seconds = now - tracker["past_time"][slot]
+        by_medians, by_changes = change / seconds, _median_change(tracker) / seconds
+        # A jump and its return upset most of the changes, which then lie far out, and on a ramp the medians too.
+        upset = abs(by_changes - by_medians) > abs(by_medians) + abs(tracker["rate"])
+        if not upset:  # it moves only as far as both ask
+            tracker["rate"] = _nearest(tracker["rate"], by_medians, by_changes)
     tracker["past_frequency"][slot] = tracker["measured"] if usable else math.nan
     tracker["past_time"][slot] = now
+
+
+@inlined
+def _add_change(tracker: Fields, estimate: float) -> None:
+    seen = tracker["estimate_count"]
+    if seen >= RATE_SPAN:
+        change = estimate - tracker["past_estimates"][seen % RATE_SPAN]
+        rank(tracker["changes"], tracker["ranked_changes"], seen - RATE_SPAN, change)
+    tracker["past_estimates"][seen % RATE_SPAN] = estimate
+
+
+@inlined
+def _median_change(tracker: Fields) -> float:
+    """On a ramp, a phase jump moves the median of the estimates by up to 7 places, but not that of their changes."""
+    return float(tracker["ranked_changes"][min(tracker["estimate_count"] - RATE_SPAN, ESTIMATES) // 2])
+
+
+@inlined
+def _nearest(present: float, one: float, other: float) -> float:
+    """The value between `one` and `other` that is nearest to `present`, or to 0 if that is unknown."""
+    return min(max(0.0 if math.isnan(present) else present, min(one, other)), max(one, other))
+
+
+@inlined
+def _locks_late(tracker: Fields, frequency: float) -> bool:
+    """A current that comes from nothing may have an offset, which out of step reads up to twice the slip too high."""
+    is_new = tracker["source"] == CURRENT and tracker["energised"] and tracker["estimate_count"] < _PATIENCE
+    return bool(is_new and abs(frequency / tracker["tracked"] - 1) > _IN_STEP_WITH_OFFSET)
 
 
 @inlined
@@ -214,5 +232,4 @@ def _by_latest(tracker: Fields) -> float:
 def _target(tracker: Fields, count: int) -> float:
     """Move only as far as both the median and the latest estimate, brought up to date, ask."""
     by_median = tracker["ranked"][count // 2] + tracker["drift"] * (_ESTIMATE_AGE + (count - 1) / 2)
-    by_latest = _by_latest(tracker)
-    return float(min(max(_coasted(tracker), min(by_median, by_latest)), max(by_median, by_latest)))
+    return _nearest(_coasted(tracker), by_median, _by_latest(tracker))

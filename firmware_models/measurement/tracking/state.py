@@ -73,6 +73,9 @@ TRACKER = np.dtype(
         ("slipping_estimates", "i8"),
         ("estimates", "f8", (ESTIMATES,)),
         ("ranked", "f8", (ESTIMATES,)),
+        ("past_estimates", "f8", (RATE_SPAN,)),
+        ("changes", "f8", (ESTIMATES,)),  # of each estimate, from the one RATE_SPAN before it
+        ("ranked_changes", "f8", (ESTIMATES,)),
         ("past_frequency", "f8", (RATE_SPAN,)),
         ("past_time", "f8", (RATE_SPAN,)),
     ]

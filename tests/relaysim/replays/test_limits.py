@@ -188,3 +188,45 @@ def test_reference_records_give_no_false_alarm(root):
     warnings = {path: relaysim.replay(path.with_name("settings.toml"), path).warnings for path in paths}
     assert len(paths) > 40
     assert {path: own for path, own in warnings.items() if OF_RANGE.search(" ".join(own))} == {}
+
+
+@pytest.mark.parametrize("rate", [1200, 1600, 2400])
+def test_a_noisy_flat_is_seen_at_a_relays_own_rate(rate):
+    currents = fault(clock(0.6, rate)).clip(-12000, 12000)
+    (warning,) = warnings_of(currents + np.random.default_rng(0).normal(0, 10, currents.shape), rate)
+    assert "(IA) is clipped at 12," in warning
+
+
+@pytest.mark.parametrize("rate", [1000, 4000, 100_000])
+def test_a_channel_that_wraps_round_is_named(rate):
+    warnings = warnings_of((fault(clock(0.6, rate)) + 16384) % 32768 - 16384, rate)
+    (warning,) = [warning for warning in warnings if "wraps round" in warning]
+    assert "(IA)" in warning
+    assert times_in(warning) == pytest.approx([0.2, 0.4], abs=0.011)
+
+
+def test_a_channel_that_is_stuck_is_named():
+    currents = three_phase(ANGLE, 900)
+    currents[810:1200, 1] = currents[810, 1]
+    (warning,) = warnings_of(currents)
+    assert "(IB) is stuck" in warning
+    assert times_in(warning) == pytest.approx([810 / RATE, 0.3], abs=0.001)
+
+
+@pytest.mark.parametrize("frequency", [48, 51.5, 52.4])
+def test_an_offset_fault_off_nominal_on_a_dead_feeder_is_named(frequency):
+    (warning,) = warnings_of(fault_current(TIME, angle_of(TIME, frequency), 0.2, 4000, "ABC", 0.05))
+    assert "not locked" in warning
+    assert 0.16 < times_in(warning)[0] < 0.22 < times_in(warning)[1]  # it covers the fault's first full cycle
+
+
+@pytest.mark.parametrize("frequency", [47, 60])
+def test_a_stage_on_the_neutral_follows_the_phase_currents(frequency):
+    """The neutral has only a 3rd harmonic until the fault, and then less fundamental than that."""
+    angle = angle_of(TIME, frequency)
+    neutral = np.sqrt(2) * (3 * np.cos(3 * angle) + 2.1 * np.cos(angle) * (TIME > 0.3))
+    stage = {"function": "50G", "pickup": "2 A", "delay": "100 ms"}
+    relay = relaysim.Relay(make_settings(inputs={"ct": "400/1", "neutral_ct": "50/1"}, s=stage), RATE)
+    relay.feed(np.hstack((three_phase(angle, 200), neutral)))
+    assert relay.stages["s"].trip_time == pytest.approx(0.4 + 1 / frequency, abs=0.005)
+    assert ["is at 60 Hz" in warning for warning in relay.warnings] == [True] * (frequency == 60)

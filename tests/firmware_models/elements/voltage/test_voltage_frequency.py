@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import relaysim
+from tests.supplies import Run, angle_of, clock, three_phase
 from tests.waves import HEALTHY, PHASE_VOLTS, balanced, inject, make_settings, outcome, times
 
 
@@ -115,3 +116,28 @@ def test_rate_of_change_of_frequency(slope, direction, trips):
     turns = 50 * time + slope / 2 * np.maximum(time - 0.5, 0) ** 2
     relay.feed(PHASE_VOLTS * math.sqrt(2) * np.cos(math.tau * (turns - np.arange(3) / 3)))
     assert relay.tripped == trips
+
+
+def ramp_with_jumps(slope, *jumps):
+    """The frequency ramps from 0.3 s on. Each jump is a time and an angle in degrees."""
+    time = clock(1.6)
+    angle = angle_of(time, 50 + slope * np.maximum(time - 0.3, 0))
+    return three_phase(angle + sum(math.radians(turn) * (time >= at) for at, turn in jumps), PHASE_VOLTS)
+
+
+@pytest.mark.parametrize("slope", [-2, -0.8, 0.8])
+@pytest.mark.parametrize("degrees", [-20, -6, -1, 1, 6, 20])
+def test_a_phase_jump_does_not_add_to_a_ramp(slope, degrees):
+    for at in (0.3, 0.36, 1.0):
+        run = Run(
+            {"s": {"function": "81R", "pickup": "1 Hz/s"}}, voltages=ramp_with_jumps(slope, (at, degrees))
+        )
+        assert run.stages["s"].peak_multiple == pytest.approx(abs(slope), rel=0.02)
+
+
+@pytest.mark.parametrize("degrees", [-6, 6])
+@pytest.mark.parametrize("at", [0.45, 0.5, 0.6])
+def test_a_phase_jump_does_not_reset_the_timer_of_81r(degrees, at):
+    stages = {"s": {"function": "81R", "pickup": "1 Hz/s", "delay": "400 ms"}}
+    smooth, jumping = (Run(stages, voltages=ramp_with_jumps(-1.3, *jumps)) for jumps in ((), [(at, degrees)]))
+    assert jumping.stages["s"].trip_time == pytest.approx(smooth.stages["s"].trip_time, abs=0.001)
