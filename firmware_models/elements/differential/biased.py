@@ -16,12 +16,12 @@ import numpy as np
 from firmware_models.elements.differential.security import block
 from firmware_models.elements.differential.security.block import Security, size
 from firmware_models.elements.differential.security.evolving import CLEAN_SINE
-from firmware_models.elements.differential.security.external_fault import ExternalFaultDetector
+from firmware_models.elements.differential.security.external_fault import ExternalFaultDetector, Levels
 from firmware_models.elements.differential.security.hold_back import hold_back
 from firmware_models.elements.differential.security.rest import short_fits
 from firmware_models.elements.differential.security.saturation import SHORTEST_GAP
 from firmware_models.elements.differential.security.wave_shape import Recent, harmonic_turns, sine_basis
-from firmware_models.kernels.arrays import Floats, Mask, Phasors, State, Status
+from firmware_models.kernels.arrays import Floats, Phasors, State, Status
 from firmware_models.kernels.compiler import kernel
 from firmware_models.measurement import signals
 from firmware_models.measurement.meter import Meter
@@ -55,7 +55,7 @@ class Characteristic(NamedTuple):
 
 
 _CHARACTERISTIC = np.dtype([(name, "i8" if name == "bias" else "f8") for name in Characteristic._fields])
-_UNARMED: Mask = np.empty(0, np.bool_)
+_UNARMED: Status = np.empty(0, np.uint16)
 _NO_WAVE, _NO_END = np.empty((0, 3)), np.empty((0, 3), np.complex128)
 
 
@@ -88,7 +88,8 @@ class BiasedDifferential(Threshold):
         ]
         # The CTs' own currents are watched, because zero sequence saturates them too.
         cts = [(signals.phase_currents(meter.ratings.inputs, n), 1 / base) for n, base in enumerate(bases, 1)]
-        self._detector = ExternalFaultDetector(meter, cts, JUMP)
+        pickup = math.inf if math.isfinite(security.second) else characteristic.pickup
+        self._detector = ExternalFaultDetector(meter, cts, Levels(JUMP, pickup))
         own = _unmatched(meter, bases)
         shapes = (limbs, sum(own[1:], own[0])) if security.gaps else (None, None)
         self._waves = [meter.samples(signal) if signal else None for signal in (total, *shapes)]
@@ -135,6 +136,8 @@ class BiasedDifferential(Threshold):
     def restraint(self, code: int, sample: int) -> Restraint:
         if code & ~block.SETTLED == block.REST:
             return Restraint("rests as inrush does")
+        if code == block.FILLING:
+            return Restraint("first cycle")
         reason, limit = {
             block.SECOND: ("2nd harmonic", self.security.second),
             block.FIFTH: ("5th harmonic", self.security.fifth),

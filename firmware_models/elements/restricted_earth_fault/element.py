@@ -6,20 +6,20 @@ import numpy as np
 
 from firmware_models.elements.bases import transformer_of
 from firmware_models.elements.differential.biased import Characteristic
-from firmware_models.elements.differential.security.external_fault import ExternalFaultDetector
+from firmware_models.elements.differential.security.external_fault import ExternalFaultDetector, Levels
 from firmware_models.elements.differential.security.rest import short_fits
 from firmware_models.elements.differential.security.wave_shape import Recent, sine_basis
 from firmware_models.elements.restricted_earth_fault import supervision
 from firmware_models.elements.restricted_earth_fault.zone import zone_of
-from firmware_models.kernels.arrays import Floats, Mask, State, Status
+from firmware_models.kernels.arrays import Floats, State, Status
 from firmware_models.measurement import signals
 from firmware_models.measurement.meter import Meter
 from firmware_models.stage import Frame, Reading, Restraint, Threshold
 from firmware_models.timing.timer import Timer
 
 JUMP = 0.3
-"""The least change of a phase current, in pu, that arms REF's external-fault detector."""
-_UNARMED: Mask = np.empty(0, np.bool_)
+"""The least change of a phase or the neutral current, in pu, that arms REF's external-fault detector."""
+_UNARMED: Status = np.empty(0, np.uint16)
 _NO_END = np.empty((0, 3), np.complex128)
 
 
@@ -54,7 +54,8 @@ class RestrictedEarthFault(Threshold):
         self._neutral_samples, self._basis = meter.samples(neutral), sine_basis(meter.per_cycle)
         self._recent = (Recent(meter.per_cycle, 1), Recent(meter.per_cycle, 1))
         self._fit = short_fits(meter.per_cycle, meter.input_per_cycle)
-        self._detector = ExternalFaultDetector(meter, [(end, 1.0) for end in ends], JUMP * base)
+        levels = Levels(JUMP * base, line.pickup * base)
+        self._detector = ExternalFaultDetector(meter, [(end, 1.0) for end in (*ends, neutral)], levels)
         self._state: State = np.zeros(1, supervision.STATE)
         self._operate = self._restraint = np.empty((0, 1))
         self._held: Status = np.empty(0, np.uint16)

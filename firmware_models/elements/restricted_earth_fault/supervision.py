@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from firmware_models.elements.differential.security import rest
+from firmware_models.elements.differential.security.external_fault import ARMED, INSIDE
 from firmware_models.elements.differential.security.rest import Fit, at_rest, clean_cycles, restless
-from firmware_models.elements.differential.security.wave_shape import distortion, lobes
-from firmware_models.kernels.arrays import Fields, Floats, Mask, Phasors, State, Status
+from firmware_models.elements.differential.security.wave_shape import distortion, is_lopsided, lobes
+from firmware_models.kernels.arrays import Fields, Floats, Phasors, State, Status
 from firmware_models.kernels.compiler import inlined, kernel
 from firmware_models.status import HELD, REASON_SHIFT
 
@@ -33,9 +34,13 @@ CLEAN_SINE = 0.1
 HEAVY_FAULT, HEAVY_LOBE, HEAVY_CYCLES = 8.0, 0.3, 1.5
 """A fault that saturates its own CT: its Id in pu, its smaller swing over its larger, and the cycles that it must last."""
 IN_PHASE = 0.87
-"""Id over the sum of the residual and the neutral, above which they bear out such a fault: they are within about 60°."""
+"""Id over the sum of the residual and the neutral, above which the neutral bears Id out: the two are within about 60°."""
 STEEP = 1.5
 """Id over the bias, above which it is steep. A CT's error reaches that only when the CT gives almost nothing."""
+EVEN_CYCLES = 4.0
+"""The cycles for which a steep Id must not be lopsided, whatever its rests."""
+EVEN_SHARE, SETTLED_CYCLES = 0.8, 8.0
+"""The same for an Id above this share of both the residual and the neutral, if that exceeds the pickup; and the cycles."""
 STANDING_PICKUP, STANDING_THROUGH = 0.7, 0.3
 """The peak of a standing Id that is no sign of a fault: a share of the pickup, plus a share of the highest phase."""
 EXPLAINED_SHARE, EXPLAINED_MISFIT, EXPLAINED_CYCLES = 0.9, 0.25, 2.0
@@ -51,8 +56,16 @@ SETTING = np.dtype(
     [(name, "f8") for name in ("per_unit", "pickup", "offset", "slope", "knee", "slope2", "dropout")]
     + [("by_residual", "?"), ("directional", "?")]
 )
-_COUNTS = ("internal_for", "clean_for", "heavy_for", "restless_for", "explained_for", "outside_for")
-STATE = np.dtype([*((name, "i8") for name in _COUNTS), ("was_healthy", "?"), ("rest", rest.STATE)])
+STATE = np.dtype(
+    [(f"{sign}_for", "i8") for sign in ("clean", "heavy", "restless", "explained", "even", "settled")]
+    + [
+        ("internal_for", "i8"),
+        ("outside_for", "i8"),
+        ("was_healthy", "?"),
+        ("is_inside", "?"),
+        ("rest", rest.STATE),
+    ]
+)
 
 
 class Measured(NamedTuple):
@@ -65,8 +78,8 @@ class Measured(NamedTuple):
     samples: Floats
     """Of Id, with the cycle before the block."""
     neutral_samples: Floats
-    armed: Mask
-    """Where the external-fault detector is; empty if there is none."""
+    detector: Status
+    """What the external-fault detector says; empty if there is none."""
     basis: Floats
     fit: Fit
 
@@ -100,6 +113,7 @@ def balance(measured: Measured, settings: State, states: State, out: Decided) ->
         out.multiple[n, 0] = now.differential / _threshold(bias, stage)
         passing = _passes_through(now, stage)
         state["outside_for"] = WARY_CYCLES * per_cycle if passing else state["outside_for"] - 1
+        state["is_inside"] |= len(measured.detector) > 0 and measured.detector[n] == INSIDE
         if out.multiple[n, 0] <= stage["dropout"] or stage["by_residual"]:
             _drop_out(now, measured.fit, stage, state)
             continue
@@ -147,7 +161,8 @@ def _passes_through(now: Currents, stage: Fields) -> bool:
 @inlined
 def _drop_out(now: Currents, fit: Fit, stage: Fields, state: Fields) -> None:
     state["internal_for"] = state["clean_for"] = state["heavy_for"] = 0
-    state["restless_for"] = state["explained_for"] = 0
+    state["restless_for"] = state["explained_for"] = state["even_for"] = state["settled_for"] = 0
+    state["is_inside"] = False
     state["was_healthy"] |= now.differential < stage["pickup"]
     at_rest(fit, state["rest"])
 
@@ -159,12 +174,12 @@ def _reason_to_hold(measured: Measured, n: int, now: Currents, stage: Fields, st
     if not is_auto and now.neutral < LEAST_NEUTRAL * stage["pickup"]:
         return NO_NEUTRAL
     doubt = 0 if is_auto else _doubt_from_neutral(now, stage)
-    if len(measured.armed) == 0:
+    if len(measured.detector) == 0:
         return doubt
     has_operated = state["internal_for"] > TRUST_CYCLES * measured.fit.per_cycle
-    if _shows_a_fault(measured, n, now, doubt, stage, state) or has_operated:
+    if _shows_a_fault(measured, n, now, doubt, stage, state) or has_operated or state["is_inside"]:
         return 0
-    if measured.armed[n] or state["outside_for"] > 0:
+    if measured.detector[n] == ARMED or state["outside_for"] > 0:
         return doubt or EXTERNAL
     if not state["was_healthy"]:  # the record began too late to show how Id came
         return EXTERNAL if is_auto else doubt
@@ -189,18 +204,19 @@ def _shows_a_fault(
     """Each sign is counted at every sample, so none may be skipped."""
     is_auto, amperes = len(measured.other_end) > 0, now.differential / stage["per_unit"]
     is_steep = now.differential > STEEP * (now.highest_phase + now.neutral) / 2
-    borne_out = doubt == 0 and not is_auto
+    borne_out = doubt == 0 and not is_auto and now.differential > IN_PHASE * (now.residual + now.neutral)
     restless_cycles = STEEP_RESTLESS_CYCLES if is_steep and now.neutral > stage["pickup"] else RESTLESS_CYCLES
     restless_for = _cycles_without_rest(measured, n, now, doubt != DIRECTION, stage, state)
-    in_phase = borne_out and now.differential > IN_PHASE * (now.residual + now.neutral)
-    is_heavy = _is_heavy(measured, n, now, in_phase or (is_steep and now.neutral > stage["pickup"]), state)
+    is_heavy = _is_heavy(measured, n, now, borne_out or (is_steep and now.neutral > stage["pickup"]), state)
     misshapen = distortion(measured.samples, n + measured.fit.per_cycle, measured.basis, amperes)
     is_explained = not is_auto and misshapen < ROUGH_SINE and _follows_the_neutral(measured, n)
     state["clean_for"] = state["clean_for"] + 1 if misshapen < CLEAN_SINE else 0
     state["explained_for"] = state["explained_for"] + 1 if is_explained else 0
     per_cycle = measured.fit.per_cycle
+    is_settled = _has_settled(measured, n, now, is_steep, stage, state)
     return bool(
         is_heavy
+        or is_settled
         or restless_for > (BORNE_OUT_CYCLES if borne_out else restless_cycles)
         or state["clean_for"] >= clean_cycles(math.sqrt(2) * amperes, state["rest"]) * per_cycle
         or state["explained_for"] >= EXPLAINED_CYCLES * per_cycle
@@ -226,6 +242,22 @@ def _is_heavy(measured: Measured, n: int, now: Currents, counts: bool, state: Fi
     is_heavy = counts and now.differential > HEAVY_FAULT and smaller > HEAVY_LOBE * larger
     state["heavy_for"] = max(state["heavy_for"] + (1 if is_heavy else -1), 0)
     return bool(state["heavy_for"] >= HEAVY_CYCLES * per_cycle)
+
+
+@inlined
+def _has_settled(
+    measured: Measured, n: int, now: Currents, is_steep: bool, stage: Fields, state: Fields
+) -> bool:
+    """Once the offset has gone, only a CT far too small has an error as large as its current."""
+    per_cycle = measured.fit.per_cycle
+    is_even = not is_lopsided(measured.samples, n + per_cycle, per_cycle)
+    is_large = now.differential > EVEN_SHARE * max(now.neutral, now.residual)
+    counts = is_even and is_large and now.neutral > stage["pickup"] and len(measured.other_end) == 0
+    state["even_for"] = state["even_for"] + 1 if is_even and is_steep else 0
+    state["settled_for"] = max(state["settled_for"] + (1 if counts else -1), 0)
+    return bool(
+        state["even_for"] >= EVEN_CYCLES * per_cycle or state["settled_for"] >= SETTLED_CYCLES * per_cycle
+    )
 
 
 @inlined

@@ -8,10 +8,10 @@ import numpy as np
 
 from firmware_models.elements.differential.security import no_load, rest
 from firmware_models.elements.differential.security.rest import Fit
-from firmware_models.kernels.arrays import Floats, Mask, Phasors, Status
+from firmware_models.kernels.arrays import Floats, Phasors, Status
 from firmware_models.kernels.compiler import inlined
 
-SECOND, FIFTH, GAP, EXTERNAL, ODD, REST = 1, 2, 3, 4, 5, 6
+SECOND, FIFTH, GAP, EXTERNAL, ODD, REST, FILLING = 1, 2, 3, 4, 5, 6, 7
 """The reasons for a hold."""
 SETTLED = 8
 """Added to a reason after a full cycle, so that its event is repeated with a settled figure."""
@@ -43,8 +43,22 @@ SECURITY = np.dtype(
     [(name, "i8" if name.endswith("mode") else "f8") for name in (*Security._fields, "pickup", "high_set")]
 )
 STATE = np.dtype(
-    [(name, "i8") for name in ("released", "unrestrained", "held_for", "corners_for", "diluted_for")]
-    + [(name, "i8") for name in ("clean_for", "steep_for", "stiff_for", "rough_for", "swinging_for")]
+    [
+        (name, "i8")
+        for name in (
+            "released",
+            "unrestrained",
+            "beyond_for",
+            "held_for",
+            "reason",
+            "corners_for",
+            "diluted_for",
+        )
+    ]
+    + [
+        (name, "i8")
+        for name in ("clean_for", "steep_for", "stiff_for", "rough_for", "even_for", "swinging_for")
+    ]
     + [("phases", rest.STATE), ("limbs", rest.STATE), ("own", no_load.STATE)]
 )
 
@@ -65,8 +79,8 @@ class Measured(NamedTuple):
     """The same with its zero sequence, if the limbs can saturate each on its own; else empty."""
     own: Floats
     """The same for the CTs' own currents, summed with no matching; empty if the shape is not used."""
-    armed: Mask
-    """Where the external-fault detector is; empty if there is none."""
+    detector: Status
+    """What the external-fault detector says; empty if there is none."""
     per_cycle: int
 
 

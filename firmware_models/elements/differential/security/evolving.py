@@ -16,7 +16,7 @@ from firmware_models.elements.differential.security.block import (
     slope,
 )
 from firmware_models.elements.differential.security.rest import clean_cycles
-from firmware_models.elements.differential.security.wave_shape import lobes
+from firmware_models.elements.differential.security.wave_shape import is_lopsided, lobes
 from firmware_models.kernels.arrays import Fields
 from firmware_models.kernels.compiler import inlined
 
@@ -30,6 +30,8 @@ ROUGH_SINE, ROUGH_CYCLES = 0.2, 3.0
 """The distortion of a small fault behind a CT that is still saturated, and the cycles that it must last with no rest."""
 LOAD_CYCLES = 2.0
 """The cycles that Id must last with no rest, where only load passes through and the harmonics have let it go."""
+EVEN_CYCLES = 4.0
+"""The cycles for which an Id above the lower of those slopes must not be lopsided, whatever its rests."""
 SWINGING_SLOPE, SWINGING_CYCLES = 1.4, 0.75
 """The slope of an Id that swings both ways, and the cycles that it must last. An offset saturates a CT one way only."""
 SWINGING_LOBE = 0.2
@@ -55,8 +57,11 @@ def _has_evolved(
     measured: Measured, n: int, shape: Shape, free: int, has_harmonics: bool, state: Fields
 ) -> bool:
     """`free` are the phases that nothing else holds."""
-    steepest, per_cycle = 0.0, measured.per_cycle
+    steepest, is_stiff, per_cycle = 0.0, False, measured.per_cycle
     for phase in range(3):
+        is_stiff |= (
+            bool(free >> phase & 1) and is_leading(measured, n, phase) and slope(measured, n, phase) > STIFF
+        )
         if (shape.restless & free) >> phase & 1:
             steepest = max(steepest, slope(measured, n, phase))
     is_rough = steepest > 0 and (shape.distortion < ROUGH_SINE or not shape.through_fault)
@@ -65,12 +70,15 @@ def _has_evolved(
     state["steep_for"] = state["steep_for"] + 1 if steepest > STEEP else 0
     state["stiff_for"] = state["stiff_for"] + 1 if steepest > STIFF else 0
     state["rough_for"] = state["rough_for"] + 1 if is_rough else 0
+    is_even = is_stiff and not is_lopsided(measured.samples, n + per_cycle, per_cycle)
+    state["even_for"] = state["even_for"] + 1 if is_even else 0
     peak = math.sqrt(2) * highest_phase(measured.operate, n)
     return bool(
         state["clean_for"] >= clean_cycles(peak, state["phases"]) * per_cycle
         or state["steep_for"] >= STEEP_CYCLES * per_cycle
         or state["stiff_for"] >= STIFF_CYCLES * per_cycle
         or state["rough_for"] >= rough_cycles * per_cycle
+        or state["even_for"] >= EVEN_CYCLES * per_cycle
         or shape.sine_in_gaps
     )
 

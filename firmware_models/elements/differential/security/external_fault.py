@@ -1,47 +1,76 @@
-"""The external-fault detector.
+"""The external-fault detector. It is armed while Id may be the error of a saturated CT.
 
-A CT needs a few ms to saturate, so on a through fault the restraint jumps while the differential current stays
-small. On an internal fault they jump together.
+A CT needs a few ms to saturate, so on a through fault its current jumps while Id stays quiet. That arms it.
+In a stage with no 2nd harmonic, so does DC that passes through, which saturates a CT slowly; and it begins armed,
+for the cycle in which it has no earlier one to compare.
+
+A CT cannot give more than it gets. So if Id has been quiet, and a current then outgrows the cycle before with no
+quiet jump, the fault is inside. That disarms it.
+
+In those stages, it does not run out while Id is lopsided, as the error of a CT is that DC still saturates.
 """
 
+import math
 from collections.abc import Sequence
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from firmware_models.kernels.arrays import Floats, Mask, State
-from firmware_models.kernels.compiler import kernel
+from firmware_models.elements.differential.security.rest import latest_peak
+from firmware_models.elements.differential.security.wave_shape import is_lopsided
+from firmware_models.kernels.arrays import Fields, Floats, State, Status
+from firmware_models.kernels.compiler import inlined, kernel
 from firmware_models.kernels.lanes import WIDTH, any_less, load, splat, store
 from firmware_models.measurement.meter import Meter
 from firmware_models.measurement.signals import Signal
 
 EXTERNAL_FAULT_HOLD = 1.0
-"""Seconds for which the detector stays armed after the last jump."""
+"""The seconds for which the detector stays armed."""
 QUIET_SHARE, QUIET_CYCLES = 0.2, 1 / 16
-"""The share of a jump that may show in Id, and the part of a cycle for which that must hold, to arm the detector."""
-DETECTOR = np.dtype([("seen", "i8"), ("quiet_jumps", "i8"), ("armed_for", "f8")])
+"""The share of a current or of its jump that a quiet Id may have, and the part of a cycle that such a jump must last."""
+SLOW_DC = 0.5
+"""The DC that arms it, as a share of the pickup. Less cannot give an error above the pickup."""
+GROWTH, GROWTH_CYCLES = 1.25, 1.0
+"""How far a current must outgrow the peak of the cycle before, and the cycles that must pass with no quiet jump."""
+ONSET_CYCLES = 0.25
+"""The part of a cycle before a jump in which Id need not be quiet, since the fault may have begun."""
+
+ARMED, INSIDE = 1, 2
+"""What the detector says of a sample, if anything."""
+_QUIET, _QUIET_JUMP, _DC, _GROWN, _GROWN_QUIETLY = 1, 2, 4, 8, 16  # what one CT set shows at a sample
+_END_COUNTS = ("seen", "quiet_jumps", "last_jump", "onset", "was_quiet", "has_grown")
+_END = np.dtype([(name, "i8") for name in _END_COUNTS] + [("peak_before", "f8")])
+_DETECTOR = np.dtype([(name, "i8") for name in ("seen", "last_quiet", "grown_at")] + [("armed_for", "f8")])
+
+
+class Levels(NamedTuple):
+    """In the unit of Id."""
+
+    jump: float
+    """The least change of a current, from one cycle before, that counts."""
+    pickup: float
+    """Infinite if the stage's harmonics hold a slow saturation, so that only jumps need arm it."""
 
 
 class ExternalFaultDetector:
-    """`ends` are each CT set's own currents, with the factor to the differential current's unit.
+    """`ends` are each CT set's own currents, with the factor to the differential current's unit."""
 
-    `jump` is the least change of any of them, from one cycle before, that counts.
-    """
-
-    def __init__(self, meter: Meter, ends: Sequence[tuple[Signal, float]], jump: float) -> None:
-        self._jump = jump
+    def __init__(self, meter: Meter, ends: Sequence[tuple[Signal, float]], levels: Levels) -> None:
+        self._levels = levels
         self._ends = [(meter.samples(signal), scale) for signal, scale in ends]
-        self._memory = [(np.zeros((meter.per_cycle, WIDTH)), np.zeros(1, DETECTOR)) for _ in ends]
+        self._memory = [(np.zeros((meter.per_cycle, WIDTH)), np.zeros(1, _END)) for _ in ends]
+        self._state = np.zeros(1, _DETECTOR)
 
-    def run(self, differential: Floats, step: Floats) -> Mask:
+    def run(self, differential: Floats, step: Floats) -> Status:
         """`differential` is from `Recent.extended`."""
-        armed = np.zeros(len(step), np.bool_)
+        signs = np.zeros(len(step), np.uint16)
         for (currents, scale), (last_cycle, state) in zip(self._ends, self._memory, strict=True):
-            _watch(currents.values, scale, last_cycle, differential, step, self._jump, state, armed)
-        return armed
+            _watch(currents.values, scale, last_cycle, differential, *self._levels, state, signs)
+        _arm(signs, differential, step, self._levels.pickup, self._state)
+        return signs
 
     def resume(self, earlier: Self) -> None:
-        self._memory = earlier._memory
+        self._memory, self._state = earlier._memory, earlier._state
 
 
 @kernel
@@ -50,28 +79,108 @@ def _watch(
     scale: float,
     last_cycle: Floats,
     differential: Floats,
-    step: Floats,
     jump: float,
+    pickup: float,
     states: State,
-    armed: Mask,
+    signs: Status,
 ) -> None:
-    state, per_cycle = states[0], len(last_cycle)
-    seen, quiet_jumps, armed_for = state["seen"], state["quiet_jumps"], state["armed_for"]
-    slot = seen % per_cycle
-    for n in range(len(step)):
-        now, rise = load(currents, 3 * n, 3), 0.0
+    """Adds what one CT set shows to `signs`."""
+    state, per_cycle, width = states[0], len(last_cycle), currents.shape[1]
+    first = state["seen"]
+    slot = first % per_cycle
+    for n in range(len(signs)):
+        now = load(currents, 3 * n, 3) if width == 3 else splat(currents[n, 0])
         changes = now - load(last_cycle, slot * WIDTH, WIDTH)
-        if any_less(splat((jump / scale) ** 2), changes * changes):
-            for phase in range(3):
-                rise = max(rise, abs(currents[n, phase] - last_cycle[slot, phase]) * scale)
+        if any_less(splat((jump / scale) ** 2), changes * changes) and first + n >= per_cycle:
+            signs[n] |= _jump(currents, n, scale, last_cycle, differential, jump, state)
         store(last_cycle, slot * WIDTH, WIDTH, now)
         slot = slot + 1 if slot + 1 < per_cycle else 0
-        is_quiet_jump = rise > jump and seen + n >= per_cycle
-        if is_quiet_jump:
-            for phase in range(differential.shape[1]):
-                change = differential[n + per_cycle, phase] - differential[n, phase]
-                is_quiet_jump &= abs(change) < QUIET_SHARE * rise
-        quiet_jumps = quiet_jumps + 1 if is_quiet_jump else 0
-        armed_for = EXTERNAL_FAULT_HOLD if quiet_jumps > QUIET_CYCLES * per_cycle else armed_for - step[n]
-        armed[n] |= armed_for > 0
-    state["seen"], state["quiet_jumps"], state["armed_for"] = seen + len(step), quiet_jumps, armed_for
+        if slot == 0 and _has_dc(last_cycle, SLOW_DC * pickup / scale):
+            passing = scale * latest_peak(last_cycle, per_cycle - 1, per_cycle)
+            signs[n] |= _DC * (latest_peak(differential, n + per_cycle, per_cycle) < QUIET_SHARE * passing)
+    state["seen"] = first + len(signs)
+
+
+@kernel
+def _jump(
+    currents: Floats,
+    n: int,
+    scale: float,
+    last_cycle: Floats,
+    differential: Floats,
+    jump: float,
+    state: Fields,
+) -> int:
+    """What a sample shows at which a current has jumped."""
+    per_cycle, moment = len(last_cycle), state["seen"] + n
+    rise = size = change = 0.0
+    for phase in range(currents.shape[1]):
+        rise = max(rise, scale * abs(currents[n, phase] - last_cycle[moment % per_cycle, phase]))
+        size = max(size, scale * abs(currents[n, phase]))
+    for phase in range(differential.shape[1]):
+        change = max(change, abs(differential[n + per_cycle, phase] - differential[n, phase]))
+    if moment - state["last_jump"] > per_cycle:
+        _note_onset(n, scale, last_cycle, differential, jump, state)
+    in_a_row = state["quiet_jumps"] * (state["last_jump"] == moment - 1)
+    state["last_jump"], state["quiet_jumps"] = moment, (in_a_row + 1) * (change < QUIET_SHARE * rise)
+    has_grown = moment - state["onset"] < per_cycle and size > GROWTH * state["peak_before"]
+    state["has_grown"] |= has_grown
+    if not state["quiet_jumps"]:
+        return _GROWN * bool(has_grown and state["was_quiet"])
+    if state["quiet_jumps"] <= QUIET_CYCLES * per_cycle:
+        return _QUIET
+    return _QUIET | _QUIET_JUMP | _GROWN_QUIETLY * bool(state["has_grown"])
+
+
+@inlined
+def _note_onset(
+    n: int, scale: float, last_cycle: Floats, differential: Floats, jump: float, state: Fields
+) -> None:
+    """A CT that was saturated before it may grow by recovering."""
+    per_cycle = len(last_cycle)
+    peak = scale * latest_peak(last_cycle, per_cycle - 1, per_cycle)
+    before = per_cycle - int(ONSET_CYCLES * per_cycle)
+    state["was_quiet"] = latest_peak(differential, n + before, before) < max(QUIET_SHARE * peak, jump / 2)
+    state["onset"], state["peak_before"], state["has_grown"] = state["seen"] + n, peak, 0
+
+
+@inlined
+def _has_dc(last_cycle: Floats, least: float) -> bool:
+    total = splat(0.0)
+    for row in range(len(last_cycle)):
+        total = total + load(last_cycle, row * WIDTH, WIDTH)
+    return any_less(splat((least * len(last_cycle)) ** 2), total * total)
+
+
+@kernel
+def _arm(signs: Status, differential: Floats, step: Floats, pickup: float, states: State) -> None:
+    """Replaces each of the `signs` with what the detector says."""
+    state, per_cycle = states[0], len(differential) - len(step)
+    for n in range(len(step)):
+        moment, was_armed = state["seen"] + n, state["armed_for"] > 0
+        state["armed_for"] = (
+            EXTERNAL_FAULT_HOLD if signs[n] & (_QUIET_JUMP | _DC) else state["armed_for"] - step[n]
+        )
+        runs_out = was_armed and state["armed_for"] <= 0
+        if moment < per_cycle and math.isfinite(pickup):
+            state["armed_for"] = max(state["armed_for"], step[n] / 2)
+        elif runs_out and latest_peak(differential, n + per_cycle, per_cycle) > pickup:
+            state["armed_for"] = is_lopsided(differential, n + per_cycle, per_cycle) * per_cycle * step[n]
+        is_inside = _has_outgrown(signs[n], moment, per_cycle, state)
+        state["armed_for"] *= not is_inside
+        signs[n] = INSIDE if is_inside else ARMED * (state["armed_for"] > 0)
+    state["seen"] += len(step)
+
+
+@inlined
+def _has_outgrown(signs: int, moment: int, per_cycle: int, state: Fields) -> bool:
+    """Once a current has grown, only its own quiet jump speaks against it: the fault may have cut the load."""
+    if signs & _QUIET:
+        state["last_quiet"] = moment
+        state["grown_at"] *= not signs & _GROWN_QUIETLY
+    elif signs & _GROWN and not state["grown_at"] and moment - state["last_quiet"] > per_cycle:
+        state["grown_at"] = moment
+    if state["grown_at"] and moment - state["grown_at"] >= GROWTH_CYCLES * per_cycle:
+        state["grown_at"] = 0
+        return True
+    return False

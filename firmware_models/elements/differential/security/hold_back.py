@@ -12,6 +12,7 @@ from firmware_models.elements.differential.security.block import (
     through_current,
 )
 from firmware_models.elements.differential.security.evolving import after_external_fault
+from firmware_models.elements.differential.security.external_fault import ARMED
 from firmware_models.elements.differential.security.no_load import LOAD_WEIGHT, sine_in_own_currents
 from firmware_models.elements.differential.security.rest import Fit, at_rest, restless, sine_in_gaps
 from firmware_models.elements.differential.security.saturation import by_saturation
@@ -47,9 +48,10 @@ def hold_back(measured: Measured, tables: Tables, settings: State, states: State
         if highest_phase(out.multiple, n) <= stage["dropout"] and not near_high_set:
             _drop_out(tables.fit, state)
             continue
+        state["beyond_for"] += 1
         unrestrained = _over_high_set(measured, n, stage, state, out.multiple)
         beyond, operating = _above(out.multiple, n, stage["dropout"]), _above(out.multiple, n, 1.0)
-        is_armed = len(measured.armed) > 0 and measured.armed[n]
+        is_armed = len(measured.detector) > 0 and measured.detector[n] == ARMED
         shape = Shape(ONE_SIDED, 0, False, False)
         if stage["gaps"] or is_armed:
             shape = _shape(measured, tables, n, is_armed, stage, state)
@@ -60,7 +62,7 @@ def hold_back(measured: Measured, tables: Tables, settings: State, states: State
             hold = after_external_fault(measured, n, beyond, shape, hold, stage, state)
         held = _not_sealed_in(hold.phases, beyond, operating, state) if stage["seal_in"] else hold.phases
 
-        state["held_for"] = state["held_for"] + 1 if held else 0
+        state["held_for"], state["reason"] = (state["held_for"] + 1, hold.reason) if held else (0, 0)
         settled = SETTLED if state["held_for"] > _SETTLING_CYCLES * measured.per_cycle else 0
         out.held[n], out.figure[n] = held << HELD_SHIFT | (hold.reason | settled) << REASON_SHIFT, hold.figure
 
@@ -74,8 +76,8 @@ def _above(values: Floats, n: int, level: float) -> int:
 @inlined
 def _drop_out(fit: Fit, state: Fields) -> None:
     state["released"] = state["unrestrained"] = state["held_for"] = state["corners_for"] = 0
-    state["clean_for"] = state["steep_for"] = state["stiff_for"] = 0
-    state["rough_for"] = state["swinging_for"] = state["diluted_for"] = 0
+    state["clean_for"] = state["steep_for"] = state["stiff_for"] = state["beyond_for"] = state["reason"] = 0
+    state["rough_for"] = state["even_for"] = state["swinging_for"] = state["diluted_for"] = 0
     at_rest(fit, state["phases"])
     at_rest(fit, state["limbs"])
     state["own"]["every_cycle_for"] = 0

@@ -11,8 +11,8 @@ from firmware_models.elements.differential.security.rest import Fit, arc, latest
 from firmware_models.kernels.arrays import Fields, Floats
 from firmware_models.kernels.compiler import inlined, kernel
 
-OWN_SIZE = 0.6
-"""The largest such sine, as a share of the last cycle's peak. A pulse is part of a larger one."""
+OWN_SIZE = 0.48
+"""The largest such sine, as a share of the last cycle's peak. A pulse is part of a sine of at least half its peak."""
 OWN_MISFIT = 0.02
 """The misfit that it may have, as a share of its peak."""
 OWN_CYCLES = 10.0

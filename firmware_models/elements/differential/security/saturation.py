@@ -7,6 +7,7 @@ over-excitation that have few of them. The shape overrides harmonic blocking eit
 import math
 
 from firmware_models.elements.differential.security.block import (
+    FILLING,
     GAP,
     ODD,
     REST,
@@ -23,7 +24,7 @@ from firmware_models.elements.differential.security.harmonics import (
     blocked,
     restrained,
 )
-from firmware_models.elements.differential.security.rest import has_rested
+from firmware_models.elements.differential.security.rest import has_rested, latest_peak
 from firmware_models.elements.differential.security.wave_shape import Spectrum, gap, lobes, spectrum
 from firmware_models.kernels.arrays import Fields, Floats
 from firmware_models.kernels.compiler import inlined
@@ -34,18 +35,26 @@ RELEASE_SHARE = 0.3
 """A wave whose distortion is below this share of the lower harmonic setting trips without waiting for the harmonics."""
 USUAL_LIMIT = 0.15
 """A harmonic setting above this counts as this much in that rule."""
+EMPTY_SHARE = 0.05
+"""In its first cycle, Id has not filled the window while the sample before it is below this share of its peak."""
 CORNERS, CORNERS_CYCLES = 0.05, 1.1
-"""The 6th to 8th harmonics over the 2nd or 5th, and the cycles that they must last, before the shape may release a
+"""The 6th to 8th harmonics over the 2nd, and the cycles that they must last, before the shape may release a
 phase. Saturation gives them in every cycle, and a test set only in the cycle after a step.
 """
+FIFTH_LEAKAGE = 0.2
+"""The share of the 5th that they must exceed too. So much of it reads as 6th while the frequency is 3 % off."""
 MOST_SECOND, MOST_SECOND_CYCLES = 0.6, 0.25
 """The 2nd harmonic that a fault's sine leaves of inrush's at most, and the cycles that it must stay below that."""
-BIPOLAR = 0.6
+BIPOLAR = 0.75
 """A phase that peaks above this share of the high set in both directions is released. Inrush cannot."""
 BALANCED, ONE_PHASE = 0.75, 0.55
 """The smallest Id over the largest: above the first it is balanced, and below the second it is a fault's."""
 OTHER_ODD_WEIGHT = 2.0
 """How many times the other odd harmonics count beside the 5th, in a balanced Id. A three-phase fault has none."""
+OFFSET_FIFTH, OFFSET_THIRD = 0.5, 0.4
+"""A sudden rise of voltage also offsets the flux. Under a larger 2nd, a balanced Id is held by this share of the 5th's
+setting, if its 3rd is below this share of its 5th.
+"""
 ONE_LIMB_ODD = 2.0
 """Odd harmonics above so many times the 5th's setting hold an Id with no rest, if single limbs can be over-fluxed."""
 LASTING_CYCLES = 2.0
@@ -66,6 +75,8 @@ def by_saturation(
     """Which of the phases `beyond` the threshold inrush or over-excitation holds."""
     by_restraint = restrained(measured, multiple, n, stage)
     hold = blocked(measured, n, beyond, stage, by_restraint)
+    if hold.phases != beyond and _is_filling(measured, n, stage, state):
+        hold = Hold(beyond, hold.reason if hold.phases else state["reason"] or FILLING, hold.figure)
     if not stage["gaps"]:
         return hold
     released = Hold(by_restraint.phases, hold.reason, hold.figure)
@@ -91,14 +102,28 @@ def by_saturation(
 
 
 @inlined
+def _is_filling(measured: Measured, n: int, stage: Fields, state: Fields) -> bool:
+    """Until Id fills the Fourier window, its harmonics can read lower than they are."""
+    per_cycle, oldest = measured.per_cycle, max(measured.per_cycle // 32, 1)
+    if state["beyond_for"] > per_cycle or math.isinf(min(stage["second"], stage["fifth"])):
+        return False
+    peak = latest_peak(measured.samples, n + per_cycle, per_cycle)
+    return latest_peak(measured.samples, n + oldest - 1, oldest) < EMPTY_SHARE * peak
+
+
+@inlined
 def _is_over_excited(measured: Measured, n: int, content: Spectrum, limit: float, is_restless: bool) -> bool:
     """A core that saturates in both half cycles has no rest, and without a delta it has little 5th harmonic."""
     operate, odd = measured.operate, math.hypot(content.fifth, content.other_odd)
     largest, smallest = highest_phase(operate, n), min(operate[n, 0], operate[n, 1], operate[n, 2])
-    if largest >= OVER_EXCITATION_LIMIT or odd < content.second:
+    if largest >= OVER_EXCITATION_LIMIT:
         return False
     if smallest > BALANCED * largest:
+        if odd < content.second:
+            return content.fifth > OFFSET_FIFTH * limit and content.third < OFFSET_THIRD * content.fifth
         return math.hypot(content.fifth, OTHER_ODD_WEIGHT * content.other_odd) > limit
+    if odd < content.second:
+        return False
     if not is_restless:
         return odd > limit
     if len(measured.limbs) == 0 and smallest < ONE_PHASE * largest:
@@ -109,7 +134,7 @@ def _is_over_excited(measured: Measured, n: int, content: Spectrum, limit: float
 @inlined
 def _has_corners(content: Spectrum, per_cycle: int, state: Fields) -> bool:
     """A sum of a few harmonics has no rest either, yet must be blocked at the set share."""
-    has_them = content.high > CORNERS * max(content.second, content.fifth)
+    has_them = content.high > max(CORNERS * content.second, FIFTH_LEAKAGE * content.fifth)
     state["corners_for"] = state["corners_for"] + 1 if has_them else 0
     state["diluted_for"] = state["diluted_for"] + 1 if content.second < MOST_SECOND else 0
     return bool(

@@ -8,6 +8,9 @@ nor the error of a saturated CT does both.
 Corners: saturation sets in and ends abruptly, which leaves harmonics above the 5th. A test set's sum of a few
 harmonics has none.
 
+Lopsided: an offset saturates a core on one side only. The half cycles of a settled fault are each other's opposite,
+even through an arc or a saturated CT.
+
 Surge: a heavy internal fault may saturate its CT before the phasor reaches the high set, but by then the
 current has risen faster than any inrush can.
 """
@@ -33,6 +36,8 @@ FULL_SWING = 1.8
 """How many times the RMS value it must span. Two thirds of a sine span at least 2.1 times."""
 ONE_SIDED_LOBE = 0.5
 """The share of the larger lobe below which a wave is searched for a gap. Inrush gains a second lobe as it decays."""
+LOPSIDED = 0.25
+"""The share of a wave's RMS value that repeats in each half cycle, above which it is lopsided."""
 FLAT_SHARE = 0.12
 """The share of a sine's steepest slope below which the wave is flat."""
 _HIGHEST_ORDER = 13
@@ -42,6 +47,7 @@ class Spectrum(NamedTuple):
     """Harmonics over the fundamental, of all phases together."""
 
     second: float
+    third: float
     fifth: float
     other_odd: float
     """The 3rd, 7th, 9th, 11th and 13th."""
@@ -107,6 +113,17 @@ def lobes(differential: Floats, newest: int, per_cycle: int, phase: int) -> tupl
 
 
 @kernel
+def is_lopsided(differential: Floats, newest: int, per_cycle: int) -> bool:
+    half, repeating, whole = per_cycle // 2, 0.0, 0.0
+    for row in range(newest - half + 1, newest + 1):
+        for phase in range(differential.shape[1]):
+            now, before = differential[row, phase], differential[row - half, phase]
+            repeating += (now + before) ** 2 / 2
+            whole += now**2 + before**2
+    return repeating > LOPSIDED**2 * whole
+
+
+@kernel
 def gap(differential: Floats, newest: int, per_cycle: int) -> float:
     """The longest share of the last cycle for which the largest phase is flat, if that phase is one-sided."""
     largest, peak, opposite = 0, 0.0, 0.0
@@ -155,6 +172,7 @@ def spectrum(differential: Floats, newest: int, turns: Phasors) -> Spectrum:
     second, fifth = _power(differential, newest, turns, 2), _power(differential, newest, turns, 5)
     return Spectrum(
         math.sqrt(second / first),
+        math.sqrt(_power(differential, newest, turns, 3) / first),
         math.sqrt(fifth / first),
         math.sqrt(other_odd / first),
         math.sqrt(high / first),
