@@ -208,7 +208,7 @@ _RULES = {
     "Arming the detector, in 64REF": "restricted_earth_fault.element",
     "Supervision of 64REF": "restricted_earth_fault.supervision",
 }
-_CODES = {"SECOND", "SETTLED", "ONE_SIDED"}  # they label a result, and decide none
+_CODES = {"SECOND", "SETTLED", "ONE_SIDED", "ARMED"}  # they label a result, and decide none
 
 
 def _fixed_numbers(module):
@@ -234,7 +234,14 @@ def rules_page():
     ]
     for heading, name in _RULES.items():
         module = importlib.import_module(f"firmware_models.elements.{name}")
-        explained = name.rpartition(".")[2] in ("evolving", "rest", "no_load", "wave_shape", "supervision")
+        explained = name.rpartition(".")[2] in (
+            "external_fault",
+            "evolving",
+            "rest",
+            "no_load",
+            "wave_shape",
+            "supervision",
+        )
         table = _table(("Value", "Meaning", f"Name in `{name}`"), _fixed_numbers(module))
         parts += [f"## {heading}", *[module.__doc__.strip()] * explained, table]
     return "\n\n".join(parts) + "\n"
