@@ -26,7 +26,8 @@ _HOW_TO_READ = (
 )
 _INPUTS_OF_A_STATE = {
     "`I`, `I2`, `I3`, `V`": 'A balanced set, such as "900 A @ -80 deg". `V` is a phase-to-phase value.',
-    "`IA`, `VB`, `IN`, ...": 'One input, such as "900 A + 90 A h2 + 5 A dc". An input that is not named is zero.',
+    "`IA`, `VB`, `IN`, ...": 'One input, such as "900 A + 90 A h2 + 5 A dc". An input that is not named is zero, '
+    "but VAB, VBC and VN follow from the phase voltages.",
     "`I11` to `I26`": "A binary input, true or false. It stays so until another state changes it.",
     "`T1` to `T8`": 'A temperature, such as "90 degC". It stays so until another state changes it.',
 }

@@ -46,7 +46,7 @@ class General(Table):
     group: Literal["A", "B"] = "A"
     """The setting group that is in force at the start."""
     group_b_input: BinaryInput | None = None
-    """A binary input that selects setting group B while it is on, and group A while it is off."""
+    """A binary input that selects setting group B when it is set on, and A when it is set off. Until then, `group` holds."""
 
     @field_validator("frequency")
     @classmethod

@@ -22,7 +22,7 @@ class InverseTimeSettings(StageSettings):
     curve: Annotated[str, Choices((DEFINITE, *CURVES, TABLE), tuple(_OTHER_NAMES))] = DEFINITE
     """How the operate time depends on the current: not at all (definite), by a named curve, or by `points` (table)."""
     tms: Annotated[Number, Field(ge=0.001, le=1000)] | None = None
-    """The time multiplier, or time dial, of the curve; for RXIDG, its constant k. A named curve needs it or `delay`."""
+    """The time multiplier, or time dial, of the curve; for RXIDG, its constant k. Others may have `delay` instead."""
     delay: Delay | None = None
     """Definite time: the time from pickup to operation, zero if left out. With a curve: the time at 10 × pickup."""
     points: Annotated[tuple[Point, ...], Field(min_length=2, max_length=100)] | None = None

@@ -1,4 +1,4 @@
-"""87M and 87G, between the line-end CTs (ct) and the neutral-end CTs (ct2), both positive into the machine.
+"""87M and 87G, between the line-end CTs (ct) and the neutral-end CTs (ct2), both positive inwards or both outwards.
 
     Id = |I1 + I2| > max(pickup, slope · (|I1| + |I2|) / 2)
 

@@ -80,7 +80,8 @@ class TransformerDifferentialSettings(PerUnitSettings):
     """The least differential current Id at which it picks up. % is of pu; amperes are those of winding 1."""
     style: Literal["default", "micom", "ziv", "abb", "sepam"] = "default"
     """Whose restraint current Ir and characteristic it uses. Ir is half the sum of the magnitudes (default), half the
-    difference (micom), the through current (ziv), √(I1·I2·cos α) (abb), or the largest current (sepam).
+    difference (micom, with two windings), the through current (ziv),
+    √(I1·I2·cos α) (abb), or the largest current (sepam).
     """
     slope: Slope = 0.0
     """How steeply the threshold rises with the restraint current Ir, up to `knee` if the style has a `slope2`."""
