@@ -203,13 +203,14 @@ _RULES = {
     "Inrush and over-excitation": "differential.security.saturation",
     "The shape of the wave": "differential.security.wave_shape",
     "Rests": "differential.security.rest",
-    "A small fault under inrush, with no load": "differential.security.no_load",
+    "A small fault under inrush and saturated CTs": "differential.security.live_winding",
     "Styles of 87T": "differential.transformer",
     "Principles of 64REF": "restricted_earth_fault.settings",
     "Arming the detector, in 64REF": "restricted_earth_fault.element",
     "Supervision of 64REF": "restricted_earth_fault.supervision",
+    "Signs of a fault, in 64REF": "restricted_earth_fault.fault_signs",
 }
-_CODES = {"SECOND", "SETTLED", "ONE_SIDED", "ARMED"}  # they label a result, and decide none
+_CODES = {"SECOND", "SETTLED", "ONE_SIDED", "INSIDE"}  # they label a result, and decide none
 
 
 def _fixed_numbers(module):
@@ -239,9 +240,10 @@ def rules_page():
             "external_fault",
             "evolving",
             "rest",
-            "no_load",
+            "live_winding",
             "wave_shape",
             "supervision",
+            "fault_signs",
         )
         table = _table(("Value", "Meaning", f"Name in `{name}`"), _fixed_numbers(module))
         parts += [f"## {heading}", *[module.__doc__.strip()] * explained, table]

@@ -36,11 +36,17 @@ def test_every_named_number_of_the_differential_stages_is_stated(family):
         for names in re.findall(r"^([A-Z_][A-Z_, ]*) = [\d(]", path.read_text("utf-8"), re.MULTILINE)
         for name in names.split(", ")
     }
-    labels = "SECOND FIFTH GAP EXTERNAL ODD REST FILLING SETTLED NO_NEUTRAL DIRECTION ARMED INSIDE ONE_SIDED"
-    private = (
-        "_QUIET _QUIET_JUMP _DC _GROWN _GROWN_QUIETLY _END_COUNTS _SETTLING_CYCLES _JUST_OVER _HIGHEST_ORDER"
-    )
-    decide_no_trip = {*labels.split(), *private.split()}
+    reasons = "SECOND FIFTH GAP EXTERNAL ODD REST FILLING SETTLED NO_NEUTRAL DIRECTION ONE_SIDED"
+    signs = "ARMED INSIDE AFTER_DC AFTER_FAULT _QUIET _QUIET_JUMP _DC _GROWN _GROWN_QUIETLY _HEAVY"
+    decide_no_trip = {
+        *reasons.split(),
+        *signs.split(),
+        "_END_COUNTS",
+        "_SIGNS",
+        "_SETTLING_CYCLES",
+        "_JUST_OVER",
+        "_HIGHEST_ORDER",
+    }
     assert {name for name in named if f"`{name}`" not in page} <= decide_no_trip
     assert named - decide_no_trip
 

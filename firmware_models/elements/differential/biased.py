@@ -18,6 +18,7 @@ from firmware_models.elements.differential.security.block import Security, size
 from firmware_models.elements.differential.security.evolving import CLEAN_SINE
 from firmware_models.elements.differential.security.external_fault import ExternalFaultDetector, Levels
 from firmware_models.elements.differential.security.hold_back import hold_back
+from firmware_models.elements.differential.security.live_winding import Windings
 from firmware_models.elements.differential.security.rest import short_fits
 from firmware_models.elements.differential.security.saturation import SHORTEST_GAP
 from firmware_models.elements.differential.security.wave_shape import Recent, harmonic_turns, sine_basis
@@ -54,16 +55,24 @@ class Characteristic(NamedTuple):
         return first + (self.slope2 - self.slope) * np.maximum(restraint - self.knee, 0)
 
 
+class Core(NamedTuple):
+    """What the shape of a transformer's inrush is judged by."""
+
+    matching: Sequence[Sequence[Sequence[float]]]
+    """The matrix of each winding, with no zero sequence."""
+    floats: Sequence[bool]
+    """Whether each is a star with no earth."""
+    limbs: signals.Signal | None
+    """Id with its zero sequence, where no delta ties the limbs together."""
+
+
 _CHARACTERISTIC = np.dtype([(name, "i8" if name == "bias" else "f8") for name in Characteristic._fields])
 _UNARMED: Status = np.empty(0, np.uint16)
 _NO_WAVE, _NO_END = np.empty((0, 3)), np.empty((0, 3), np.complex128)
 
 
 class BiasedDifferential(Threshold):
-    """`ends` are the currents into the zone, already matched and divided by `bases`.
-
-    `limbs` is Id with its zero sequence, where no delta ties the limbs together.
-    """
+    """`ends` are the currents into the zone, already matched and divided by `bases`."""
 
     per_block = ("level", "_operate", "_restraint", "_figure", "_held")
 
@@ -75,7 +84,7 @@ class BiasedDifferential(Threshold):
         characteristic: Characteristic,
         security: Security,
         timer: Timer,
-        limbs: signals.Signal | None = None,
+        core: Core | None = None,
     ) -> None:
         super().__init__("Multiple of the threshold", "", signals.PHASES, None, timer)
         self.characteristic, self.security = characteristic, security
@@ -90,12 +99,18 @@ class BiasedDifferential(Threshold):
         cts = [(signals.phase_currents(meter.ratings.inputs, n), 1 / base) for n, base in enumerate(bases, 1)]
         pickup = math.inf if math.isfinite(security.second) else characteristic.pickup
         self._detector = ExternalFaultDetector(meter, cts, Levels(JUMP, pickup))
-        own = _unmatched(meter, bases)
-        shapes = (limbs, sum(own[1:], own[0])) if security.gaps else (None, None)
-        self._waves = [meter.samples(signal) if signal else None for signal in (total, *shapes)]
+        shapes = [core.limbs, *(own for own, _ in cts)] if core and security.gaps else []
+        self._waves = [meter.samples(wave) if wave else None for wave in [total, *shapes, *[None] * 4][:5]]
         self._recent = [Recent(meter.per_cycle, 3) for _ in self._waves]
         fit = short_fits(meter.per_cycle, meter.input_per_cycle)
-        self._tables = block.Tables(sine_basis(meter.per_cycle), fit, harmonic_turns(meter.per_cycle))
+        matching, floats = (
+            np.array(core.matching if core else [[[0.0]]]),
+            np.array(core.floats if core else [False]),
+        )
+        windings = Windings(1 / np.array(bases), matching, floats, np.empty((meter.per_cycle, 3)))
+        self._tables = block.Tables(
+            sine_basis(meter.per_cycle), fit, harmonic_turns(meter.per_cycle), windings
+        )
         self._characteristic = np.array([tuple(characteristic)], _CHARACTERISTIC)
         self._security = np.array(
             [(*security, characteristic.pickup, characteristic.high_set)], block.SECURITY
@@ -111,7 +126,7 @@ class BiasedDifferential(Threshold):
         first, second, last = (self._ends[n].values.ravel() for n in (0, 1, -1))
         outputs = (self._operate.ravel(), self._restraint.ravel(), multiple.ravel())
         _operate_and_restraint(first, second, last, len(self._ends) == 3, self._characteristic, *outputs)
-        samples, limbs, own = (
+        samples, limbs, *own = (
             recent.extended(wave.values) if wave else _NO_WAVE
             for recent, wave in zip(self._recent, self._waves, strict=True)
         )
@@ -119,7 +134,7 @@ class BiasedDifferential(Threshold):
         self._held, self._figure = np.zeros(count, np.uint16), np.empty(count)
         second, fifth = (trace.values for trace in self._harmonics)
         first_end, second_end, third_end, *_ = [*(end.values for end in self._ends), _NO_END]
-        waves = (samples, limbs, own, armed, self._tables.fit.per_cycle)
+        waves = (samples, limbs, (own[0], own[1], own[2]), armed, self._tables.fit.per_cycle)
         measured = block.Measured(self._operate, second, fifth, first_end, second_end, third_end, *waves)
         hold_back(
             measured,
@@ -172,15 +187,9 @@ def plain_sum(
     meter: Meter, ends: int, base: float, characteristic: Characteristic, security: Security, timer: Timer
 ) -> BiasedDifferential:
     """For the ends of one conductor, whose amperes sum to zero with no matching. `base` is 1 pu."""
-    bases = [base] * ends
-    return BiasedDifferential(meter, _unmatched(meter, bases), bases, characteristic, security, timer)
-
-
-def _unmatched(meter: Meter, bases: Sequence[float]) -> list[signals.Signal]:
-    return [
-        signals.phase_currents(meter.ratings.inputs, end).mixed((np.eye(3) / base).tolist())
-        for end, base in enumerate(bases, 1)
-    ]
+    per_unit = (np.eye(3) / base).tolist()
+    currents = [signals.phase_currents(meter.ratings.inputs, end + 1).mixed(per_unit) for end in range(ends)]
+    return BiasedDifferential(meter, currents, [base] * ends, characteristic, security, timer)
 
 
 @kernel

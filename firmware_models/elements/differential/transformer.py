@@ -11,7 +11,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import model_validator
 
 from firmware_models.elements.bases import PerUnitSettings, transformer_of
-from firmware_models.elements.differential.biased import Bias, BiasedDifferential, Characteristic
+from firmware_models.elements.differential.biased import Bias, BiasedDifferential, Characteristic, Core
 from firmware_models.elements.differential.security.block import Harmonics, Security
 from firmware_models.errors import BadValueError
 from firmware_models.measurement import signals
@@ -173,13 +173,13 @@ class TransformerDifferentialSettings(PerUnitSettings):
             seal_in=self.delay == 0,
         )
         ends, timer = self.matched_windings(meter.ratings), Timer(1.0, self.dropout, Timing(self.delay))
-        bases = [transformer_of(meter.ratings).rated_current(n + 1) for n in range(len(ends))]
-        return BiasedDifferential(
-            meter,
-            ends,
-            bases,
-            self.characteristic(meter.ratings),
-            security,
-            timer,
+        plate = transformer_of(meter.ratings)
+        bases = [plate.rated_current(n + 1) for n in range(len(ends))]
+        core = Core(
+            [matching_matrix(winding.clock) for winding in plate.windings],
+            [winding.shape != "D" and not winding.earthed and not winding.auto for winding in plate.windings],
             _limb_currents(meter.ratings),
+        )
+        return BiasedDifferential(
+            meter, ends, bases, self.characteristic(meter.ratings), security, timer, core
         )

@@ -9,7 +9,7 @@ from firmware_models.elements.differential.biased import Characteristic
 from firmware_models.elements.differential.security.external_fault import ExternalFaultDetector, Levels
 from firmware_models.elements.differential.security.rest import short_fits
 from firmware_models.elements.differential.security.wave_shape import Recent, sine_basis
-from firmware_models.elements.restricted_earth_fault import supervision
+from firmware_models.elements.restricted_earth_fault import block, supervision
 from firmware_models.elements.restricted_earth_fault.zone import zone_of
 from firmware_models.kernels.arrays import Floats, State, Status
 from firmware_models.measurement import signals
@@ -48,7 +48,7 @@ class RestrictedEarthFault(Threshold):
         by_residual = settings.by_residual
         shape = (line.pickup, line.offset, line.slope, line.knee, line.slope2)
         self._setting = np.array(
-            [(1 / base, *shape, settings.dropout, by_residual, settings.directional)], supervision.SETTING
+            [(1 / base, *shape, settings.dropout, by_residual, settings.directional)], block.SETTING
         )
         self._watches = settings.external_fault_detector and not by_residual
         self._neutral_samples, self._basis = meter.samples(neutral), sine_basis(meter.per_cycle)
@@ -56,7 +56,7 @@ class RestrictedEarthFault(Threshold):
         self._fit = short_fits(meter.per_cycle, meter.input_per_cycle)
         levels = Levels(JUMP * base, line.pickup * base)
         self._detector = ExternalFaultDetector(meter, [(end, 1.0) for end in (*ends, neutral)], levels)
-        self._state: State = np.zeros(1, supervision.STATE)
+        self._state: State = np.zeros(1, block.STATE)
         self._operate = self._restraint = np.empty((0, 1))
         self._held: Status = np.empty(0, np.uint16)
 
@@ -67,8 +67,8 @@ class RestrictedEarthFault(Threshold):
         neutral = (self._neutral.values, samples, self._recent[1].extended(self._neutral_samples.values))
         armed = self._detector.run(samples, frame.step) if self._watches else _UNARMED
         own, other, *_ = [*(end.values for end in self._ends), _NO_END]
-        measured = supervision.Measured(own, other, *neutral, armed, self._basis, self._fit)
-        decided = supervision.Decided(self._operate, self._restraint, multiple, self._held)
+        measured = block.Measured(own, other, *neutral, armed, self._basis, self._fit)
+        decided = block.Decided(self._operate, self._restraint, multiple, self._held)
         supervision.balance(measured, self._setting, self._state, decided)
         return multiple
 
@@ -77,9 +77,7 @@ class RestrictedEarthFault(Threshold):
 
     def restraint(self, code: int, sample: int) -> Restraint:
         return Restraint(
-            {supervision.NO_NEUTRAL: "no neutral current", supervision.DIRECTION: "direction"}.get(
-                code, "external fault"
-            )
+            {block.NO_NEUTRAL: "no neutral current", block.DIRECTION: "direction"}.get(code, "external fault")
         )
 
     def resume(self, earlier: Self) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_models.elements.differential.security import no_load, rest
+from firmware_models.elements.differential.security import live_winding, rest
 from firmware_models.elements.differential.security.rest import Fit
 from firmware_models.kernels.arrays import Floats, Phasors, Status
 from firmware_models.kernels.compiler import inlined
@@ -42,24 +42,11 @@ class Security(NamedTuple):
 SECURITY = np.dtype(
     [(name, "i8" if name.endswith("mode") else "f8") for name in (*Security._fields, "pickup", "high_set")]
 )
+_SIGNS = ("corners", "diluted", "one_limb", "clean", "steep", "stiff", "rough", "even", "swinging")
 STATE = np.dtype(
-    [
-        (name, "i8")
-        for name in (
-            "released",
-            "unrestrained",
-            "beyond_for",
-            "held_for",
-            "reason",
-            "corners_for",
-            "diluted_for",
-        )
-    ]
-    + [
-        (name, "i8")
-        for name in ("clean_for", "steep_for", "stiff_for", "rough_for", "even_for", "swinging_for")
-    ]
-    + [("phases", rest.STATE), ("limbs", rest.STATE), ("own", no_load.STATE)]
+    [(name, "i8") for name in ("released", "unrestrained", "beyond_for", "held_for", "reason")]
+    + [(f"{sign}_for", "i8") for sign in _SIGNS]
+    + [("phases", rest.STATE), ("limbs", rest.STATE), ("own", live_winding.STATE)]
 )
 
 
@@ -77,8 +64,8 @@ class Measured(NamedTuple):
     """Of Id, with the cycle before the block."""
     limbs: Floats
     """The same with its zero sequence, if the limbs can saturate each on its own; else empty."""
-    own: Floats
-    """The same for the CTs' own currents, summed with no matching; empty if the shape is not used."""
+    own: tuple[Floats, Floats, Floats]
+    """The same for each winding's own currents, in amperes; empty if there is none, or the shape is not used."""
     detector: Status
     """What the external-fault detector says; empty if there is none."""
     per_cycle: int
@@ -88,6 +75,7 @@ class Tables(NamedTuple):
     sine_basis: Floats
     fit: Fit
     turns: Phasors
+    windings: live_winding.Windings
 
 
 class Decided(NamedTuple):

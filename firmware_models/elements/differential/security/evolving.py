@@ -13,15 +13,18 @@ from firmware_models.elements.differential.security.block import (
     Shape,
     highest_phase,
     is_leading,
+    other_windings,
     slope,
+    through_current,
 )
-from firmware_models.elements.differential.security.rest import clean_cycles
+from firmware_models.elements.differential.security.external_fault import AFTER_DC, AFTER_FAULT, STUCK_SHARE
+from firmware_models.elements.differential.security.rest import clean_cycles, has_fallen
 from firmware_models.elements.differential.security.wave_shape import is_lopsided, lobes
 from firmware_models.kernels.arrays import Fields
 from firmware_models.kernels.compiler import inlined
 
 CLEAN_SINE = 0.1
-"""The distortion below which Id is a clean sine. No saturated CT's error gets under it."""
+"""The distortion below which Id is a clean sine. A CT's error gets under it only while the CT is stuck in saturation."""
 STEEP, STEEP_CYCLES = 1.2, 0.25
 """A slope that shows a fault if Id has no rest, and the cycles that it must last. Only a CT far too small gives it."""
 STIFF, STIFF_CYCLES = 1.0, 0.5
@@ -32,6 +35,8 @@ LOAD_CYCLES = 2.0
 """The cycles that Id must last with no rest, where only load passes through and the harmonics have let it go."""
 EVEN_CYCLES = 4.0
 """The cycles for which an Id above the lower of those slopes must not be lopsided, whatever its rests."""
+LOST_LOAD, LOST_SHARE = 1.0, 4.0
+"""After a heavy jump, an Id that has fallen below so many pu, and so many times the other windings' current, is held."""
 SWINGING_SLOPE, SWINGING_CYCLES = 1.4, 0.75
 """The slope of an Id that swings both ways, and the cycles that it must last. An offset saturates a CT one way only."""
 SWINGING_LOBE = 0.2
@@ -46,6 +51,7 @@ def after_external_fault(
 ) -> Hold:
     """`hold` is what inrush and over-excitation hold of the phases `beyond` the threshold."""
     has_evolved = _has_evolved(measured, n, shape, beyond & ~hold.phases, stage["gaps"] != 0, state)
+    has_evolved &= shape.through_fault or not _may_be_lost_load(measured, n, state)
     swings = _swings_both_ways(measured, n, beyond, state)
     if swings and shape.through_fault and hold.reason != ODD:
         return Hold(0, hold.reason, hold.figure)
@@ -72,15 +78,30 @@ def _has_evolved(
     state["rough_for"] = state["rough_for"] + 1 if is_rough else 0
     is_even = is_stiff and not is_lopsided(measured.samples, n + per_cycle, per_cycle)
     state["even_for"] = state["even_for"] + 1 if is_even else 0
+    may_be_stuck = _may_be_stuck(measured, n)
     peak = math.sqrt(2) * highest_phase(measured.operate, n)
     return bool(
-        state["clean_for"] >= clean_cycles(peak, state["phases"]) * per_cycle
+        state["clean_for"] >= clean_cycles(peak, may_be_stuck, state["phases"]) * per_cycle
         or state["steep_for"] >= STEEP_CYCLES * per_cycle
         or state["stiff_for"] >= STIFF_CYCLES * per_cycle
         or state["rough_for"] >= rough_cycles * per_cycle
         or state["even_for"] >= EVEN_CYCLES * per_cycle
         or shape.sine_in_gaps
     )
+
+
+@inlined
+def _may_be_lost_load(measured: Measured, n: int, state: Fields) -> bool:
+    """A CT that a fault has left in saturation can give almost nothing of the load, in any shape."""
+    largest = highest_phase(measured.operate, n)
+    is_load = largest < min(LOST_LOAD, LOST_SHARE * other_windings(measured, n))
+    return bool(measured.detector[n] & AFTER_FAULT and is_load and has_fallen(state["phases"]))
+
+
+@inlined
+def _may_be_stuck(measured: Measured, n: int) -> bool:
+    is_small = highest_phase(measured.operate, n) < STUCK_SHARE * through_current(measured, n)
+    return bool(measured.detector[n] & AFTER_DC and is_small)
 
 
 @inlined

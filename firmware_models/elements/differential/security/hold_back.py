@@ -12,9 +12,14 @@ from firmware_models.elements.differential.security.block import (
     through_current,
 )
 from firmware_models.elements.differential.security.evolving import after_external_fault
-from firmware_models.elements.differential.security.external_fault import ARMED
-from firmware_models.elements.differential.security.no_load import LOAD_WEIGHT, sine_in_own_currents
-from firmware_models.elements.differential.security.rest import Fit, at_rest, restless, sine_in_gaps
+from firmware_models.elements.differential.security.external_fault import AFTER_FAULT, ARMED
+from firmware_models.elements.differential.security.live_winding import LOAD_WEIGHT, sine_in_live_winding
+from firmware_models.elements.differential.security.rest import (
+    Fit,
+    at_rest,
+    restless,
+    sine_in_gaps,
+)
 from firmware_models.elements.differential.security.saturation import by_saturation
 from firmware_models.elements.differential.security.wave_shape import ONE_SIDED, distortion, surge
 from firmware_models.kernels.arrays import Fields, Floats, State
@@ -33,8 +38,12 @@ STANDING_THROUGH = 0.22
 """The share of the through current that is added to that peak, for a tap changer at 15 %."""
 SATURATED_LOAD = 0.7
 """The further share that a sine between the pulses must exceed. A CT left in saturation takes so much from the load."""
+GAP_CYCLES, ARMED_GAP_CYCLES = 3.25, 8.0
+"""The cycles for which that sine must go on, and the same while the external-fault detector is armed."""
 THROUGH_FAULT = 1.5
 """The through current, in pu, above which it is taken for a fault and not for load."""
+ALONE_CYCLES = 1.75
+"""With no through fault, the cycles after pickup before one phase's lack of rest counts. Late poles can fill a rest."""
 _SETTLING_CYCLES = 1.25  # by then the Fourier window holds the event alone
 _JUST_OVER = 1.000001
 
@@ -51,7 +60,7 @@ def hold_back(measured: Measured, tables: Tables, settings: State, states: State
         state["beyond_for"] += 1
         unrestrained = _over_high_set(measured, n, stage, state, out.multiple)
         beyond, operating = _above(out.multiple, n, stage["dropout"]), _above(out.multiple, n, 1.0)
-        is_armed = len(measured.detector) > 0 and measured.detector[n] == ARMED
+        is_armed = len(measured.detector) > 0 and measured.detector[n] & ARMED != 0
         shape = Shape(ONE_SIDED, 0, False, False)
         if stage["gaps"] or is_armed:
             shape = _shape(measured, tables, n, is_armed, stage, state)
@@ -75,9 +84,10 @@ def _above(values: Floats, n: int, level: float) -> int:
 
 @inlined
 def _drop_out(fit: Fit, state: Fields) -> None:
-    state["released"] = state["unrestrained"] = state["held_for"] = state["corners_for"] = 0
-    state["clean_for"] = state["steep_for"] = state["stiff_for"] = state["beyond_for"] = state["reason"] = 0
-    state["rough_for"] = state["even_for"] = state["swinging_for"] = state["diluted_for"] = 0
+    state["released"] = state["unrestrained"] = state["beyond_for"] = state["held_for"] = state["reason"] = 0
+    state["corners_for"] = state["diluted_for"] = state["one_limb_for"] = state["clean_for"] = 0
+    state["steep_for"] = state["stiff_for"] = state["rough_for"] = state["even_for"] = 0
+    state["swinging_for"] = 0
     at_rest(fit, state["phases"])
     at_rest(fit, state["limbs"])
     state["own"]["every_cycle_for"] = 0
@@ -105,16 +115,24 @@ def _shape(measured: Measured, tables: Tables, n: int, is_armed: bool, stage: Fi
     newest, through, fit = n + measured.per_cycle, through_current(measured, n), tables.fit
     standing = max(STANDING_PICKUP * stage["pickup"], STANDING_FLOOR) + STANDING_THROUGH * through
     phases = restless(measured.samples, newest, fit, standing, state["phases"])
-    in_load = standing + SATURATED_LOAD * through
-    in_gaps = stage["gaps"] != 0 and sine_in_gaps(measured.samples, newest, fit, in_load, state["phases"])
+    in_load, needed = standing + SATURATED_LOAD * through, ARMED_GAP_CYCLES if is_armed else GAP_CYCLES
+    in_gaps = (
+        stage["gaps"] != 0 and sine_in_gaps(measured.samples, newest, fit, in_load, state["phases"]) >= needed
+    )
     if len(measured.limbs):
         phases *= restless(measured.limbs, newest, fit, standing, state["limbs"]) != 0
-        in_gaps &= sine_in_gaps(measured.limbs, newest, fit, in_load, state["limbs"])
-    if len(measured.own):
-        least = standing + LOAD_WEIGHT * other_windings(measured, n)
-        in_gaps |= sine_in_own_currents(measured.own, newest, fit, least, state["own"])
+        in_gaps &= sine_in_gaps(measured.limbs, newest, fit, in_load, state["limbs"]) >= needed
+    if len(measured.own[0]):
+        least, windings = standing + LOAD_WEIGHT * other_windings(measured, n), tables.windings
+        in_gaps |= sine_in_live_winding(
+            measured.samples, measured.own, newest, windings, fit, least, state["own"]
+        )
+    if is_armed and measured.detector[n] & AFTER_FAULT:  # then the CTs of any winding may be saturated
+        in_gaps = False
     misshapen = distortion(measured.samples, newest, tables.sine_basis, highest_phase(measured.operate, n))
     through_fault = is_armed and through > THROUGH_FAULT
+    is_alone = phases & (phases - 1) == 0  # a fault on one limb shows in two matched phases at least
+    phases *= through_fault or not is_alone or state["beyond_for"] >= ALONE_CYCLES * measured.per_cycle
     return Shape(misshapen, phases, in_gaps and not through_fault, through_fault)
 
 

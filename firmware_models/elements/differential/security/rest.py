@@ -36,14 +36,18 @@ PEAK_CYCLES = 20
 """The time constant, in cycles, with which the highest peak is forgotten: as slowly as tails shrink."""
 RIPPLE, COARSE_RIPPLE = 0.015, 0.25
 """The share of the last cycle's peak that filters may leave in a rest, and the same in a record with too few samples."""
+STILL_WINDOW, STILL_SHARE = 3 / 32, 1 / 3
+"""The short rest of a heavy inrush: the part of a cycle for which all phases stay below this share of the standing peak."""
 LARGEST_TAIL = 0.35
 """The largest tail, as a share of the highest peak. A larger offset is a fault's own."""
+FALLEN = 0.75
+"""The share of the highest peak below which Id has fallen."""
 GAP_SIZE, GAP_LATEST = 0.2, 0.6
 """The largest sine between the pulses, as a share of the highest peak and of the last cycle's. A pulse's is larger."""
 GAP_MISFIT = 0.035
 """The misfit that this sine may have, as a share of its peak. The foot of a pulse fits worse."""
-GAP_SHOWS, GAP_CYCLES = 1 / 16, 3.25
-"""The share of each cycle in which that sine must show, and the cycles for which it must go on."""
+GAP_SHOWS = 1 / 16
+"""The share of each cycle in which that sine must show."""
 QUICK_CLEAN_CYCLES, SLOW_CLEAN_CYCLES = 0.5, 10.0
 """The cycles for which Id must be a clean sine after an external fault: if it is larger than any tail, and if not."""
 
@@ -95,8 +99,11 @@ def restless(samples: Floats, newest: int, fit: Fit, standing: float, state: Fie
     peak, columns = latest_peak(samples, newest, fit.per_cycle), 0
     state["peak"], state["latest_peak"] = max(state["peak"] * _forgetting(fit), peak), peak
     faint = standing + fit.ripple * peak
+    is_still = latest_peak(samples, newest, math.ceil(STILL_WINDOW * fit.per_cycle)) < STILL_SHARE * standing
     for column in range(samples.shape[1] if len(fit.rest) else 0):
-        size = _unrest(arc(samples, newest, column, fit.rest), LARGEST_TAIL * state["peak"])
+        size = (
+            0.0 if is_still else _unrest(arc(samples, newest, column, fit.rest), LARGEST_TAIL * state["peak"])
+        )
         faint_for = state["faint_for"][column] + 1 if size > faint else 0
         clear_for = state["clear_for"][column] + 1 if size > faint + CLEAR_SHARE * state["peak"] else 0
         state["faint_for"][column], state["clear_for"][column] = faint_for, clear_for
@@ -106,17 +113,17 @@ def restless(samples: Floats, newest: int, fit: Fit, standing: float, state: Fie
 
 
 @kernel
-def sine_in_gaps(samples: Floats, newest: int, fit: Fit, standing: float, state: Fields) -> bool:
-    """Has a small, smooth sine shown between the pulses in every cycle? Call it after `restless`."""
+def sine_in_gaps(samples: Floats, newest: int, fit: Fit, standing: float, state: Fields) -> float:
+    """The cycles for which a small, smooth sine has shown between the pulses in each. Call it after `restless`."""
     if len(fit.gap) == 0:
-        return False
+        return 0.0
     most = min(GAP_SIZE * state["peak"], GAP_LATEST * state["latest_peak"])
     is_sine = _is_small_sine(samples, newest, fit.gap, standing, most)
     state["sine_for"] = state["sine_for"] + 1 if is_sine else 0
     state["since_sine"] = 0 if state["sine_for"] >= GAP_SHOWS * fit.per_cycle else state["since_sine"] + 1
     in_last_cycle = state["since_sine"] <= fit.per_cycle + len(fit.gap) // 2
     state["every_cycle_for"] = state["every_cycle_for"] + 1 if in_last_cycle else 0
-    return bool(state["every_cycle_for"] >= GAP_CYCLES * fit.per_cycle)
+    return float(state["every_cycle_for"] / fit.per_cycle)
 
 
 @inlined
@@ -131,19 +138,20 @@ def _is_small_sine(samples: Floats, newest: int, table: Floats, least: float, mo
 
 
 @inlined
-def has_rested(fit: Fit, state: Fields) -> bool:
-    """Every column, within the last cycle. Call it after `restless`."""
-    counts = state["faint_for"]
-    return bool(len(fit.gap) > 0 and max(counts[0], counts[1], counts[2]) < fit.per_cycle)
+def has_fallen(state: Fields) -> bool:
+    """Was Id larger before, as when a CT has saturated? Call it after `restless`."""
+    return bool(state["latest_peak"] < FALLEN * state["peak"])
 
 
 @inlined
-def clean_cycles(peak: float, state: Fields) -> float:
+def clean_cycles(peak: float, may_be_stuck: bool, state: Fields) -> float:
     """How long a clean sine of this `peak` must last, to be a fault's.
 
     A CT that is left deep in saturation draws a small sine from the load for some cycles.
     """
-    return QUICK_CLEAN_CYCLES if peak > LARGEST_TAIL * state["peak"] else SLOW_CLEAN_CYCLES
+    return (
+        QUICK_CLEAN_CYCLES if peak > LARGEST_TAIL * state["peak"] and not may_be_stuck else SLOW_CLEAN_CYCLES
+    )
 
 
 @inlined
@@ -183,9 +191,9 @@ def arc(samples: Floats, newest: int, column: int, table: Floats) -> Arc:
 
 
 @inlined
-def latest_peak(samples: Floats, newest: int, per_cycle: int) -> float:
+def latest_peak(samples: Floats, newest: int, count: int) -> float:
     peak = 0.0
-    for row in range(newest - per_cycle + 1, newest + 1):
+    for row in range(newest - count + 1, newest + 1):
         for column in range(samples.shape[1]):
             peak = max(peak, abs(samples[row, column]))
     return peak

@@ -24,8 +24,14 @@ from firmware_models.elements.differential.security.harmonics import (
     blocked,
     restrained,
 )
-from firmware_models.elements.differential.security.rest import has_rested, latest_peak
-from firmware_models.elements.differential.security.wave_shape import Spectrum, gap, lobes, spectrum
+from firmware_models.elements.differential.security.rest import latest_peak
+from firmware_models.elements.differential.security.wave_shape import (
+    Spectrum,
+    gap,
+    is_lopsided,
+    lobes,
+    spectrum,
+)
 from firmware_models.kernels.arrays import Fields, Floats
 from firmware_models.kernels.compiler import inlined
 
@@ -57,8 +63,10 @@ setting, if its 3rd is below this share of its 5th.
 """
 ONE_LIMB_ODD = 2.0
 """Odd harmonics above so many times the 5th's setting hold an Id with no rest, if single limbs can be over-fluxed."""
+ONE_LIMB_CURRENT, ONE_LIMB_CYCLES = 1.0, 6.0
+"""An Id of so many pu on one limb, not lopsided for so many cycles, is released. Only a fault over-fluxes one so far."""
 LASTING_CYCLES = 2.0
-"""The cycles of holding after which an Id that still rests stays held: a saturated CT thins inrush's harmonics."""
+"""The cycles of holding after which only the shape releases Id. A saturated CT thins inrush's harmonics."""
 
 
 @inlined
@@ -83,20 +91,22 @@ def by_saturation(
     if shape.distortion < RELEASE_SHARE * min(stage["second"], stage["fifth"], USUAL_LIMIT):
         return released
     content = spectrum(measured.samples, n + measured.per_cycle, tables.turns)
+    is_real = _has_corners(content, measured.per_cycle, state) or shape.through_fault
+    if _is_one_limb(measured, n, state) and is_real:
+        return released
     if _is_over_excited(measured, n, content, stage["fifth"], shape.restless != 0):
         by_phase = stage["fifth_mode"] == Harmonics.PER_PHASE.value and content.fifth > stage["fifth"]
         is_held = hold.phases == beyond or by_phase
         return hold if is_held else Hold(beyond, ODD, math.hypot(content.fifth, content.other_odd))
-    is_real = _has_corners(content, measured.per_cycle, state) or shape.through_fault
     if is_real and (shape.restless or shape.sine_in_gaps or _is_bipolar(measured, n, stage["high_set"])):
         return released
     if hold.phases != beyond and not shape.restless:
         flat_share = gap(measured.samples, n + measured.per_cycle, measured.per_cycle)
+        if len(measured.limbs):  # the pulses of three limbs can add up to a sine
+            flat_share = max(flat_share, gap(measured.limbs, n + measured.per_cycle, measured.per_cycle))
         if flat_share >= SHORTEST_GAP:
             return Hold(beyond, GAP, flat_share)
-        if state["held_for"] > LASTING_CYCLES * measured.per_cycle and has_rested(
-            tables.fit, state["phases"]
-        ):
+        if state["held_for"] > LASTING_CYCLES * measured.per_cycle and len(tables.fit.gap):
             return Hold(beyond, REST, math.nan)
     return hold
 
@@ -129,6 +139,17 @@ def _is_over_excited(measured: Measured, n: int, content: Spectrum, limit: float
     if len(measured.limbs) == 0 and smallest < ONE_PHASE * largest:
         return False  # only through an earthed star with no delta can the system over-flux single limbs
     return content.fifth > limit or odd > ONE_LIMB_ODD * limit
+
+
+@inlined
+def _is_one_limb(measured: Measured, n: int, state: Fields) -> bool:
+    """Unless the star is earthed and there is no delta: then an earth fault outside can do it too."""
+    operate, per_cycle = measured.operate, measured.per_cycle
+    largest, smallest = highest_phase(operate, n), min(operate[n, 0], operate[n, 1], operate[n, 2])
+    is_large = len(measured.limbs) == 0 and largest > ONE_LIMB_CURRENT and smallest < ONE_PHASE * largest
+    is_even = is_large and not is_lopsided(measured.samples, n + per_cycle, per_cycle)
+    state["one_limb_for"] = state["one_limb_for"] + 1 if is_even else 0
+    return bool(state["one_limb_for"] >= ONE_LIMB_CYCLES * per_cycle)
 
 
 @inlined
