@@ -1,6 +1,7 @@
-"""Our own zones, at addresses that no Sepam uses: every stage's bits, 32-bit measurements, and injection."""
+"""Our own zones, at addresses that no Sepam uses: every stage's bits, 32-bit measurements, settings and injection."""
 
 import cmath
+import json
 import math
 from collections.abc import Sequence
 from enum import IntEnum
@@ -10,8 +11,9 @@ import numpy as np
 from firmware_models.settings.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS
 from relaysim.sepam import words as layout
 from relaysim.sepam.words import ILLEGAL_DATA, NOT_READY, ModbusError, Zone, zone_at
-from relaysim.service.injection import Harmonic, State
+from relaysim.service.injection import RESET, Harmonic, State
 from relaysim.service.unit import Unit
+from relaysim.settings import Settings
 from relaysim.settings.channel_choice import WAVEFORM_INPUTS
 from relaysim.settings.checking import MOST_STAGES
 
@@ -19,6 +21,9 @@ VERSION = 1
 STAGE_BITS, HEADER, STATUS = 0x0D00, 0x0E00, 0x0E02
 BINARY, MEASUREMENTS, TEMPERATURES = 0x0E10, 0x0E20, 0x0E70
 STAGE_LEVELS, STAGE_NAMES, INJECTION = 0x3000, 0x4000, 0x6000
+SETTINGS_TEXT = 0x6400
+"""The length in bytes as 32 bits, then the settings in force as JSON. The length is 0 if they do not fit."""
+_ROOM_TO_GROW, _MOST_TEXT_WORDS = 512, 0x8000  # settings that are written over Modbus lengthen the text
 NAME_WORDS = 64
 STATUS_BITS = (
     "breaker closed",
@@ -34,7 +39,7 @@ TIMING, PHASORS, TERMS = 0x02, 0x10, 0x60
 """Offsets in the injection zone. Timing is four floats: duration, frequency, end frequency and X/R."""
 MOST_TERMS, TERM_WORDS, RAMP_END = 64, 6, 0x100
 MOST_STATES = 1000
-TERM_INPUTS = ("", *WAVEFORM_INPUTS, *BINARY_INPUTS, *TEMPERATURE_INPUTS)
+TERM_INPUTS = ("", *WAVEFORM_INPUTS, *BINARY_INPUTS, *TEMPERATURE_INPUTS, RESET)
 _INJECTION_LENGTH = TERMS + MOST_TERMS * TERM_WORDS
 _LARGEST_PHASOR = 1e8
 
@@ -61,6 +66,8 @@ class Extension:
             name.encode()[: 2 * NAME_WORDS].ljust(2 * NAME_WORDS, b"\0") for name in unit.settings.stages
         )
         self._names = layout.to_words(names)
+        self._text_length = min(len(_as_json(unit.settings)) + _ROOM_TO_GROW, _MOST_TEXT_WORDS)
+        self._text: tuple[Settings | None, list[int]] = (None, [])
 
     def zones(self) -> list[Zone]:
         return [
@@ -75,7 +82,15 @@ class Extension:
             Zone(zone_at(STAGE_LEVELS, 4 * len(self._unit.outputs)), self._stage_levels),
             Zone(zone_at(STAGE_NAMES, len(self._names)), lambda: self._names),
             Zone(zone_at(INJECTION, _INJECTION_LENGTH), lambda: self._staged, self._stage),
+            Zone(zone_at(SETTINGS_TEXT, self._text_length), self._settings_text),
         ]
+
+    def _settings_text(self) -> list[int]:
+        if self._text[0] is not (settings := self._unit.settings):
+            text, room = _as_json(settings), 2 * (self._text_length - 2)
+            text = text if len(text) <= room else b""
+            self._text = settings, [*layout.long_words(len(text)), *layout.to_words(text.ljust(room, b"\0"))]
+        return self._text[1]
 
     def stage_words(self) -> list[int]:
         return [layout.bit_word(enumerate(outputs)) for outputs in self._unit.outputs.values()]
@@ -200,6 +215,10 @@ class Extension:
             {},
             inputs,
         )
+
+
+def _as_json(settings: Settings) -> bytes:
+    return json.dumps(settings.document, separators=(",", ":")).encode()
 
 
 def staged_words(state: State, command: Command) -> list[int] | None:

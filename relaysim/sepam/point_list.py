@@ -161,3 +161,5 @@ def _extension_points(functions: Mapping[str, str]) -> Iterator[Point]:
     yield ours(
         extension.INJECTION + extension.TERMS, "64 further terms", "input, order, 2 float32: size, deg", "RW"
     )
+    yield ours(extension.SETTINGS_TEXT, "length of the settings text", "uint32: bytes; 0 if it does not fit")
+    yield ours(extension.SETTINGS_TEXT + 2, "settings in force", "the settings file's tables, as ASCII JSON")

@@ -11,6 +11,8 @@ from firmware_models.settings.ratings import Ratings
 
 Harmonic = tuple[str, int]
 """An input and a harmonic order; order 0 is a steady DC value."""
+RESET = "reset"
+"""Among a state's inputs: the operator's reset, which is pressed as the state starts."""
 
 
 @dataclass(frozen=True)
@@ -67,13 +69,22 @@ class Generator:
         return round(min(self.state.duration * self._rate, 1e18)) - self._row
 
     def read(self, count: int) -> Floats:
-        block = self._wave(np.arange(self._row, self._row + count) / self._rate)
+        block = self._rows(count)
         self._row += count
         if self.state.noise:
             block += self._random.normal(size=block.shape) * [
                 self.state.noise.get(n, 0.0) for n in self._inputs
             ]
         return block
+
+    def _rows(self, count: int) -> Floats:
+        """A steady state repeats, so one cycle of it is enough to work out."""
+        period = self._rate / self.state.frequency
+        is_steady = self._last is None and self._offset is None and self.state.end_frequency is None
+        if not (is_steady and period.is_integer() and count > period):
+            return self._wave(np.arange(self._row, self._row + count) / self._rate)
+        cycle = self._wave((self._row % period + np.arange(period)) / self._rate)
+        return np.tile(cycle, (math.ceil(count / period), 1))[:count]
 
     def _load(self, state: State) -> None:
         self.state, self._row = state, 0
@@ -110,11 +121,7 @@ class Generator:
         if self._last is None:
             wave = np.einsum("no,oi->ni", turning, self._first).real
         else:
-            share = np.minimum(time / self.state.duration, 1.0)[:, None, None]
-            size = np.abs(self._first) + share * (np.abs(self._last) - np.abs(self._first))
-            start = np.angle(np.where(self._first == 0, self._last, self._first))
-            turn = np.angle(np.where(self._first * self._last == 0, 1, self._last * self._first.conj()))
-            wave = (size * np.exp(1j * (start + share * turn)) * turning[:, :, None]).real.sum(axis=1)
+            wave = self._ramped(self._last, turning, np.minimum(time / self.state.duration, 1.0)[:, None])
         if self._offset is not None and self.state.x_over_r:
             wave = (
                 wave
@@ -122,3 +129,13 @@ class Generator:
                 * np.exp(-time * math.tau * self.state.frequency / self.state.x_over_r)[:, None]
             )
         return np.ascontiguousarray(wave)
+
+    def _ramped(self, last: Phasors, turning: Phasors, share: Floats) -> Floats:
+        first = self._first
+        turn = np.angle(np.where(first * last == 0, 1, last * first.conj()))
+        if np.abs(turn).max(initial=0) < 1e-12:  # then the wave itself changes evenly, which is quicker
+            begins, ends = (np.einsum("no,oi->ni", turning, table).real for table in (first, last))
+            return np.asarray(begins + share * (ends - begins))
+        size = np.abs(first) + share[:, :, None] * (np.abs(last) - np.abs(first))
+        angle = np.angle(np.where(first == 0, last, first)) + share[:, :, None] * turn
+        return np.asarray((size * np.exp(1j * angle) * turning[:, :, None]).real.sum(axis=1))

@@ -11,7 +11,7 @@ from relaysim.relay import Relay, firmware_of
 from relaysim.service import metering
 from relaysim.service.breaker import Breaker
 from relaysim.service.history import History
-from relaysim.service.injection import State
+from relaysim.service.injection import RESET, State
 from relaysim.service.recorder import Recorder
 from relaysim.service.signal import Signal
 from relaysim.service.state import SavedState, StateFolder
@@ -115,7 +115,10 @@ class Unit:
 
     def set_inputs(self, inputs: Mapping[str, float]) -> None:
         for name, value in inputs.items():
-            self.relay.set_input(name, value)
+            if name != RESET:
+                self.relay.set_input(name, value)
+            elif value:
+                self.reset()
         if inputs:
             self.on_change(self.time)
 
