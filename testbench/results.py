@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -22,6 +22,8 @@ class Limit:
     tolerance: float = 0.0
     bound: Literal["at most", "at least"] | None = None
     per_unit: bool = False
+    turns: float | None = None
+    """Of the CT or VT, for a current or a voltage."""
 
     @classmethod
     def parse(cls, expected: str, tolerance: str, kind: Kind, bases: Bases | None = None) -> "Limit":
@@ -37,7 +39,8 @@ class Limit:
             if number < 0:
                 raise BadValueError(f'the tolerance "{tolerance}" is negative')
             width = max(width, abs(value) * number / 100 if unit == "%" else to_si(part, kind, bases))
-        return cls(kind, value, width, bound, per_unit)
+        ratio = {Kind.CURRENT: bases.ct, Kind.VOLTAGE: bases.vt}.get(kind) if bases else None
+        return cls(kind, value, width, bound, per_unit, ratio.turns if ratio else None)
 
     @property
     def band(self) -> tuple[float, float]:
@@ -47,6 +50,9 @@ class Limit:
 
     def show(self, value: float) -> str:
         return f"{value:.4g} pu" if self.per_unit else show(value, self.kind)
+
+    def show_secondary(self, value: float) -> str:
+        return f"{show(value / self.turns, self.kind)} sec" if self.turns else ""
 
 
 @dataclass(frozen=True)
@@ -58,12 +64,29 @@ class Measurement:
     measured: float | str | None
     at: float | None = None
     """The injected current or restraint, to place the point on a plot."""
+    injected: str = ""
+    """In words, with secondary values."""
 
     @property
     def passed(self) -> bool:
         if isinstance(self.expected, str) or not isinstance(self.measured, float):
             return self.measured == self.expected
         return self.expected.band[0] <= self.measured <= self.expected.band[1]
+
+    @property
+    def deviation(self) -> float | None:
+        """Measured less expected. An outcome in words has none, nor has a bound."""
+        limit = self.expected
+        if isinstance(limit, str) or limit.bound or not isinstance(self.measured, float):
+            return None
+        return self.measured - limit.expected
+
+    @property
+    def tolerance_used(self) -> float | None:
+        """The deviation as a share of the tolerance."""
+        if self.deviation is None or isinstance(self.expected, str) or not self.expected.tolerance:
+            return None
+        return abs(self.deviation) / self.expected.tolerance
 
     def cells(self) -> tuple[str, str, str]:
         """Expected, tolerance and measured, in words."""
@@ -89,6 +112,7 @@ class Measurement:
             "tolerance": limit.tolerance if limit and not limit.bound else None,
             "bound": limit.bound if limit else None,
             "measured": self.measured,
+            "deviation": self.deviation,
             "quantity": limit.kind.name.lower() if limit else None,
             "verdict": "pass" if self.passed else "fail",
         }
@@ -110,6 +134,12 @@ class TestResult:
     seconds: float = 0.0
     unit: str = "A"
     """Of the measurements' `at`."""
+    group: str | None = None
+    tags: Sequence[str] = ()
+    keys: Sequence[str] = ()
+    """The keys of the stage that it tests."""
+    throughout: str = ""
+    """What is injected beside each measurement's own values, in words."""
 
     def explanation(self) -> str:
         failures = [str(measurement) for measurement in self.measurements if not measurement.passed]
@@ -122,6 +152,9 @@ class TestResult:
             "plan": self.plan,
             "name": self.name,
             "kind": self.kind,
+            "stage": self.stage,
+            "keys": list(self.keys),
+            "tags": list(self.tags),
             "verdict": self.verdict,
             "message": self.explanation() if self.verdict != "pass" else None,
             "measurements": [measurement.as_dict() for measurement in self.measurements],

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -15,7 +15,7 @@ from firmware_models.settings.units import Bases, Kind
 from relaysim.service.injection import State
 from testbench.devices.driver import Device, Timeline
 from testbench.results import Limit, Measurement
-from testbench.sources.states import bases_of, parse_state, signal_keys
+from testbench.sources.states import bases_of, in_words, parse_state, signal_keys, through_ratios
 
 TIME_TOLERANCE = "1 % or 25 ms"
 SETTLING = "200 ms"
@@ -34,6 +34,12 @@ class Bench:
     group: str | None = None
     timeline: Timeline | None = None
     """Of the latest injection."""
+    is_secondary: bool = False
+    """Whether `ratings` has the real CTs and VTs, so that the relay gets their secondary values."""
+    group_input: str | None = None
+    """The binary input by which `group` is selected, in place of an order."""
+    operated: set[str] = field(default_factory=set)
+    """Every stage that has operated so far."""
 
     def stage(self, name: str) -> str:
         return choose(name, self.device.stages, "stage")
@@ -42,8 +48,25 @@ class Bench:
         return parse_state(table, self.ratings, f"{duration} s" if isinstance(duration, float) else duration)
 
     def inject(self, *states: State, until: tuple[str, str] | None = None) -> Timeline:
-        self.timeline = self.device.inject(states, self.group, until)
+        group, applied = self.group, [self.as_applied(state) for state in states]
+        if group and self.group_input:
+            inputs = {self.group_input: float(group == "B"), **applied[0].inputs}
+            group, applied[0] = None, replace(applied[0], inputs=inputs)
+        self.timeline = self.device.inject(applied, group, until)
+        self.operated |= {
+            edge.stage for edge in self.timeline.edges if edge.output not in ("pickup", "blocked")
+        }
         return self.timeline
+
+    def as_applied(self, state: State) -> State:
+        if not self.is_secondary:
+            return state
+        return through_ratios(
+            state, self.ratings.inputs.analog(), self.device.settings.ratings.inputs.analog()
+        )
+
+    def in_words(self, table: Mapping[str, Any]) -> str:
+        return in_words(table, self.ratings)
 
     def time_to(self, stage: str, output: str, *states: State, since: str | None = None) -> float | None:
         """Seconds to the output, from the start of the last state or from the output `since`."""
@@ -74,12 +97,19 @@ class Test(Table):
     tags: Names = ()
     """Words by which `--tag` selects the test."""
     group: Literal["A", "B"] | None = None
-    """The setting group to test. Left out, the one that the settings choose. A replay does not take it."""
+    """The setting group to test. Left out, the one that the relay is in. A replay does not take it."""
     origin: str = ""
     """Where the expected values come from."""
 
+    keys: Names = ()
+    """The keys of the stage that this test would show to be wrong. A run lists the keys that no test names."""
+
     @abstractmethod
     def run(self, bench: Bench) -> Iterator[Measurement]: ...
+
+    def stages(self) -> Sequence[str]:
+        """The stages that it tests."""
+        return ()
 
 
 class StageTest(Test):
@@ -87,6 +117,9 @@ class StageTest(Test):
     """The name of the stage under test."""
     base: StateTable = Field(default_factory=dict)
     """A state that is applied before and throughout the test, except for the keys that the test itself sets."""
+
+    def stages(self) -> Sequence[str]:
+        return [self.stage]
 
     def over_base(self, table: Mapping[str, Any]) -> StateTable:
         replaced = {fold(key) for key in (*table, "duration")}

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Literal
@@ -13,12 +14,13 @@ from firmware_models.elements.restricted_earth_fault.zone import zone_of
 from firmware_models.errors import BadValueError
 from firmware_models.settings.fields import Quantity, Table, default
 from firmware_models.settings.ratings import Ratings, Winding, suffix
-from firmware_models.settings.units import Kind
+from firmware_models.settings.units import Kind, show
 from relaysim.service.injection import Harmonic, State
 from testbench.equations import referred
 from testbench.kinds.base import SETTLING, Bench, StageTest, ramp_value, waiting_time
 from testbench.plant.network import phase_turn
 from testbench.results import Limit, Measurement
+from testbench.sources.states import in_words
 
 PerUnit = Annotated[float, Quantity(Kind.FRACTION, "0 pu", "100 pu")]
 Phasors = dict[Harmonic, complex]
@@ -51,6 +53,15 @@ def balanced(ratings: Ratings, size: complex, order: int = 1) -> list[complex]:
     return [size * phase_turn(ratings) ** (n * order) for n in range(3)]
 
 
+def largest_currents(ratings: Ratings, phasors: Phasors) -> str:
+    """The largest fundamental in each set of CTs, in words."""
+    sets: dict[str, tuple[float, str]] = {}
+    for (name, order), current in phasors.items():
+        if order == 1 and abs(current) > 1.001 * sets.get(key := re.sub("[ABC]", "", name), (0.0, ""))[0]:
+            sets[key] = abs(current), name
+    return in_words({name: show(size, Kind.CURRENT) for size, name in sets.values()}, ratings)
+
+
 def search(
     bench: Bench, stage: str, rest: State, first: Phasors, last: Phasors, ends: list[float]
 ) -> float | str | None:
@@ -67,7 +78,17 @@ class TwoWindingTest(StageTest):
     winding: Annotated[int, Field(ge=2, le=3)] = 2
     """The winding by which the through current leaves. It enters by winding 1."""
 
+    matched: bool = True
+    """False for a machine, whose two ends carry the same amperes. 1 pu is then the rating of `ct`."""
+
     def flow(self, ratings: Ratings, entering: list[complex], leaving: list[complex]) -> Phasors:
+        if not self.matched:
+            base, sets = rated_current(replace(ratings, transformer=None), 1), {"": entering, "2": leaving}
+            return {
+                (f"I{phase}{end}", 1): current * (-base if end else base)
+                for end, currents in sets.items()
+                for phase, current in zip("ABC", currents, strict=True)
+            }
         return on_winding(ratings, 1, entering) | on_winding(
             ratings, self.winding, [-current for current in leaving]
         )
@@ -91,7 +112,8 @@ class Stability(TwoWindingTest):
                 time = bench.time_to(
                     stage, "pickup", rest, replace(rest, phasors={**rest.phasors, **phasors}, duration=1.5)
                 )
-                yield Measurement(f"{name}, {size:g} pu", "stable", "stable" if time is None else "picked up")
+                seen, injected = "stable" if time is None else "picked up", largest_currents(ratings, phasors)
+                yield Measurement(f"{name}, {size:g} pu", "stable", seen, injected=injected)
 
 
 class BiasPoint(Table):
@@ -119,7 +141,12 @@ class Characteristic(TwoWindingTest):
             ends = [share * limit.expected for share in _SEARCH]
             first, last = (self.injection(bench.ratings, point.through, end) for end in ends)
             measured = search(bench, stage, rest, first, last, ends)
-            yield Measurement(f"pickup at {point.through:g} pu through", limit, measured, point.through)
+            injected = largest_currents(
+                bench.ratings, self.injection(bench.ratings, point.through, limit.expected)
+            )
+            yield Measurement(
+                f"pickup at {point.through:g} pu through", limit, measured, point.through, injected
+            )
 
 
 class RestrictedEarth(Characteristic):
@@ -173,7 +200,10 @@ class DifferentialTime(StageTest):
             phasors = on_winding(bench.ratings, 1, balanced(bench.ratings, point.differential))
             fault = replace(rest, phasors={**rest.phasors, **phasors}, duration=waiting_time(limit))
             time = bench.time_to(stage, self.output, rest, fault)
-            yield Measurement(f"{self.output} time at {point.differential:g} pu", limit, time)
+            injected = largest_currents(bench.ratings, phasors)
+            yield Measurement(
+                f"{self.output} time at {point.differential:g} pu", limit, time, injected=injected
+            )
 
 
 class HarmonicThreshold(StageTest):
@@ -199,4 +229,6 @@ class HarmonicThreshold(StageTest):
         )
         first |= on_winding(ratings, 1, balanced(ratings, self.differential))
         measured = search(bench, stage, bench.state(self.base, SETTLING), first, last, ends)
-        yield Measurement(f"harmonic {self.order} threshold", limit, measured)
+        yield Measurement(
+            f"harmonic {self.order} threshold", limit, measured, injected=largest_currents(ratings, first)
+        )

@@ -1,6 +1,6 @@
 """Tests that watch several stages through one event: a sequence of states, or a record."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -72,6 +72,9 @@ class EventTest(Test):
     def _expects_something(self) -> Self:
         require_something(self.expect)
         return self
+
+    def stages(self) -> Sequence[str]:
+        return list(self.expect)
 
     def expectations(self, bench: Bench) -> dict[str, Expectation]:
         return {bench.stage(name): expectation for name, expectation in self.expect.items()}

@@ -59,7 +59,8 @@ class Ramp(StageTest):
         dropout = ramp_value(dropped_out, turning_point, self.duration, ends[::-1])
         for name, expected, measured in (("pickup", self.pickup, pickup), ("dropout", self.dropout, dropout)):
             if expected:
-                yield Measurement(name, Limit.parse(expected, self.tolerance, kind, bases), measured)
+                limit = Limit.parse(expected, self.tolerance, kind, bases)
+                yield Measurement(name, limit, measured, injected=f"ramp of {key}")
         if self.ratio:
             ratio = dropout / pickup if isinstance(dropout, float) and isinstance(pickup, float) else None
             yield Measurement(

@@ -53,7 +53,9 @@ class Curve(StageTest):
             fault = bench.state(self.over_base({key: point.at}), waiting_time(limit))
             time = bench.time_to(stage, self.output, *self.before(bench), fault, since=since)
             size = fundamental_size(point.at, kind, bases)
-            yield Measurement(f"{self.output} time at {point.at}", limit, time, size)
+            yield Measurement(
+                f"{self.output} time at {point.at}", limit, time, size, bench.in_words({key: point.at})
+            )
 
 
 class Thermal(Curve):
@@ -86,7 +88,8 @@ class Reset(StageTest):
         timeline = bench.inject(before, fault, bench.state(self.over_base({}), waiting_time(limit)))
         cleared = before.duration + fault.duration
         dropout = timeline.first(stage, self.output, on=False, after=cleared)
-        yield Measurement("reset time", limit, None if dropout is None else dropout - cleared)
+        time = None if dropout is None else dropout - cleared
+        yield Measurement("reset time", limit, time, injected=bench.in_words(self.fault))
 
 
 class Overshoot(StageTest):
@@ -111,6 +114,5 @@ class Overshoot(StageTest):
         shortest = (
             operate and operate > 0 and bisect(trips, max(operate - 0.128, 0.001), operate + 0.002, steps=7)
         )
-        yield Measurement(
-            "overshoot time", limit, max(operate - shortest, 0.0) if operate and shortest else None
-        )
+        time = max(operate - shortest, 0.0) if operate and shortest else None
+        yield Measurement("overshoot time", limit, time, injected=bench.in_words(self.fault))

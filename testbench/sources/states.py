@@ -16,7 +16,7 @@ from firmware_models.errors import BadValueError
 from firmware_models.kernels.arrays import Floats
 from firmware_models.settings.fields import Quantity, choose
 from firmware_models.settings.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS, Ratings, suffix
-from firmware_models.settings.units import Bases, Kind, Ratio, to_si
+from firmware_models.settings.units import Bases, Kind, Ratio, show, to_si
 from relaysim.service.injection import Generator, Harmonic, State, with_wired_voltages
 from testbench.plant.network import phase_turn
 
@@ -139,6 +139,40 @@ def _terms(key: str, text: str, ratings: Ratings) -> dict[int, complex]:
 def fundamental_size(text: str, kind: Kind, bases: Bases) -> float:
     """The size of a value's first term: 900 A for "900 A @ 30 deg + 90 A h5"."""
     return to_si(re.split(r"[@∠]|\s\+\s", text)[0], kind, bases)
+
+
+def in_words(table: Mapping[str, Any], ratings: Ratings) -> str:
+    """A state as typed, with the secondary value of each current and voltage, for a report."""
+    parts, signals = [], signal_keys(ratings)
+    for key, value in _respelt(table, ratings, (*STATE_KEYS, *BINARY_INPUTS, *TEMPERATURE_INPUTS)).items():
+        if key in signals:
+            bases, kind = bases_of(key, ratings), Kind.VOLTAGE if key[0] == "V" else Kind.CURRENT
+            ratio, size = (
+                bases.vt if key[0] == "V" else bases.ct,
+                abs(_terms(key, str(value), ratings).get(1, 0)),
+            )
+            parts.append(
+                f"{key} {value}" + (f" ({show(size / ratio.turns, kind)} sec)" if ratio and size else "")
+            )
+        elif isinstance(value, bool):
+            parts.append(f"{key} {'on' if value else 'off'}")
+        elif key not in ("duration", "to"):
+            parts.append(f"{key} {value}")
+    ramp = f", ramped to {in_words(table['to'], ratings)}" if "to" in table else ""
+    return (", ".join(parts) + ramp).removeprefix(", ")
+
+
+def through_ratios(state: State, wired: Mapping[str, Ratio], set_in_relay: Mapping[str, Ratio]) -> State:
+    """What a relay makes of a state whose secondary values come from the CTs and VTs that are really `wired`."""
+    gains = {
+        name: set_in_relay[name].turns / ratio.turns for name, ratio in wired.items() if name in set_in_relay
+    }
+
+    def seen(phasors: Mapping[Harmonic, complex]) -> dict[Harmonic, complex]:
+        return {(name, order): x * gains[name] for (name, order), x in phasors.items() if name in gains}
+
+    noise = {name: size * gains[name] for name, size in state.noise.items() if name in gains}
+    return replace(state, phasors=seen(state.phasors), ramp_to=seen(state.ramp_to), noise=noise)
 
 
 def stream(
