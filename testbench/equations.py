@@ -3,9 +3,15 @@
 import cmath
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
+from firmware_models.elements.bases import transformer_of
+from firmware_models.elements.differential.machine import MachineDifferentialSettings
 from firmware_models.elements.differential.transformer import TransformerDifferentialSettings
 from firmware_models.elements.restricted_earth_fault.settings import RestrictedEarthFaultSettings
+from firmware_models.elements.thermal.hot_spot import HotSpotSettings
+from firmware_models.elements.thermal.replica import ThermalSettings
+from firmware_models.settings.ratings import Ratings
 
 A = cmath.rect(1, math.tau / 3)
 
@@ -81,3 +87,76 @@ def ref_line(stage: RestrictedEarthFaultSettings, base: float, restraint: float)
     return max(pickup, stage.slope * restraint) + (stage.slope2 - stage.slope) * max(
         restraint - stage.knee / base, 0
     )
+
+
+def transformer_multiple(
+    stage: TransformerDifferentialSettings, ratings: Ratings, currents: Callable[[int], Sequence[complex]]
+) -> float:
+    """Id over the threshold, in the highest phase. `currents` gives a winding's phases, in amperes."""
+    plate, windings = transformer_of(ratings), []
+    for n, connection in enumerate(plate.windings, 1):
+        phases = [current / plate.rated_current(n) for current in currents(n)]
+        reversed_coils = -1 if connection.clock % 4 else 1
+        zero_sequence = reversed_coils * sum(phases) / 3 if n in stage.keep_zero_sequence else 0
+        windings.append([phase + zero_sequence for phase in referred(phases, connection.clock)])
+    return max(
+        abs(sum(ends)) / differential_threshold(stage, plate.rated_current(1), ends)
+        for ends in zip(*windings, strict=True)
+    )
+
+
+def three_end_multiple(stage: RestrictedEarthFaultSettings, base: float, ends: Sequence[complex]) -> float:
+    """Of one phase, from its amperes at the three ends."""
+    return abs(sum(ends)) / base / ref_line(stage, base, sum(map(abs, ends)) / 2 / base)
+
+
+def machine_multiple(stage: MachineDifferentialSettings, ends: Sequence[complex]) -> float:
+    """Of one phase of 87M or 87G, from its amperes at both ends."""
+    return abs(sum(ends)) / max(stage.pickup, stage.slope * sum(map(abs, ends)) / 2)
+
+
+def voltage_restraint(voltage: float) -> float:
+    """The factor on the pickup of 51V, at a voltage in per unit."""
+    return min(max((4 * voltage - 0.2) / 3, 0.2), 1.0)
+
+
+def replica_time(stage: ThermalSettings, load: float, start: float, level: float) -> float:
+    """The time in which 49 heats from `start` to `level`. `load` is the heat at which it would settle."""
+    return stage.heating * math.log((load - start) / (load - level))
+
+
+@dataclass(frozen=True)
+class HotSpotModel:
+    """The temperature that 49HS watches, by IEEE C57.91. Loads are in per unit."""
+
+    stage: HotSpotSettings
+    rated_current: float
+
+    @classmethod
+    def of(cls, stage: HotSpotSettings, ratings: Ratings) -> "HotSpotModel":
+        return cls(stage, transformer_of(ratings).rated_current(stage.winding))
+
+    def rises(self, load: float) -> tuple[float, float]:
+        """The steady rises of the oil, and of the hot spot over it."""
+        stage = self.stage
+        losses = (load**2 * stage.loss_ratio + 1) / (stage.loss_ratio + 1)
+        winding = stage.hot_spot_rise * load ** (2 * stage.winding_exponent)
+        return stage.top_oil_rise * losses**stage.oil_exponent, winding * (stage.on == "hot-spot")
+
+    def rises_after(self, load: float, time: float, start: Sequence[float] | None = None) -> list[float]:
+        """From `start`, or else from the initial load."""
+        stage = self.stage
+        start = start or self.rises((stage.initial_load or 0.0) / self.rated_current)
+        parts = zip(
+            start, self.rises(load), (stage.oil_time_constant, stage.winding_time_constant), strict=True
+        )
+        return [final + (first - final) * math.exp(-time / tau) for first, final, tau in parts]
+
+    def temperature(self, load: float, time: float, start: Sequence[float] | None = None) -> float:
+        return self.stage.ambient + sum(self.rises_after(load, time, start))
+
+    def time_to(self, level: float, load: float, start: Sequence[float] | None = None) -> float:
+        return crossing(lambda time: self.temperature(load, time, start) - level, 0.0, 1e7)
+
+    def steady_load(self, level: float) -> float:
+        return crossing(lambda load: self.temperature(load, math.inf) - level, 1e-6, 1e3)

@@ -43,16 +43,7 @@ def _currents(trial: Trial, letters: str, winding: int, base: float) -> list[com
 
 
 def _differential_multiple(stage: TransformerDifferentialSettings, trial: Trial) -> float:
-    plate, windings = transformer_of(trial.ratings), []
-    for n, connection in enumerate(plate.windings, 1):
-        phases = _currents(trial, "ABC", n, plate.rated_current(n))
-        reversed_coils = -1 if connection.clock % 4 else 1
-        zero_sequence = reversed_coils * sum(phases) / 3 if n in stage.keep_zero_sequence else 0
-        windings.append([phase + zero_sequence for phase in equations.referred(phases, connection.clock)])
-    return max(
-        abs(sum(ends)) / equations.differential_threshold(stage, plate.rated_current(1), ends)
-        for ends in zip(*windings, strict=True)
-    )
+    return equations.transformer_multiple(stage, trial.ratings, lambda n: _currents(trial, "ABC", n, 1.0))
 
 
 def _is_three_end(stage: RestrictedEarthFaultSettings) -> bool:
@@ -82,10 +73,5 @@ def _ref_multiple(stage: RestrictedEarthFaultSettings, trial: Trial) -> float:
 
 def _three_end_multiple(stage: RestrictedEarthFaultSettings, trial: Trial) -> float:
     base = transformer_of(trial.ratings).rated_current(stage.winding)
-    ends = [_currents(trial, "ABC", winding, base) for winding in (1, 2, 3)]
-    # As one "highest phase", the two line ends make the bias half the sum of all three magnitudes.
-    multiples: list[float] = [
-        abs(first + second + star) / equations.ref_threshold(stage, base, [abs(first) + abs(second)], star)
-        for first, second, star in zip(*ends, strict=True)
-    ]
-    return max(multiples)
+    ends = [_currents(trial, "ABC", winding, 1.0) for winding in (1, 2, 3)]
+    return max(equations.three_end_multiple(stage, base, three) for three in zip(*ends, strict=True))
