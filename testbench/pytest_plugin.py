@@ -14,7 +14,7 @@ from testbench.discovery import is_plan
 
 if TYPE_CHECKING:
     from testbench.assertions import RelayBench
-    from testbench.plans import Entry, Plan
+    from testbench.plans.plan import Entry, Plan
 
 
 def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Collector | None:

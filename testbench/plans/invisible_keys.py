@@ -1,0 +1,69 @@
+"""The keys that no injection can tell apart, each with the reason. The manual lists them from here."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from firmware_models.stage import StageSettings
+
+
+class Invisible(NamedTuple):
+    functions: tuple[str, ...]
+    keys: tuple[str, ...]
+    reason: str
+    applies: Callable[[Any], object] = lambda _: True
+
+
+OUTSIDE_STAGES = {
+    ("relay.name", "relay.voltage"): "They only label reports and charts.",
+    ("relay.samples_per_cycle",): "It moves no time or threshold by as much as a tolerance.",
+    ("relay.frequency",): "The relay tracks the injected frequency, so it shows only in 24 and 81.",
+    ("relay.rotation",): "It shows only in stages that measure a sequence or a direction.",
+    ("relay.group", "relay.group_b_input"): "They show only if the groups differ.",
+    (
+        "inputs.vt_connection",
+        "inputs.residual_voltage",
+        "inputs.ct_phases",
+    ): "Left out, they mean the usual choice.",
+    ("machine", "transformer"): "They show only through the stages and units that use them.",
+    ("channels", "recorded"): "They apply only to records.",
+    ("breaker", "modbus"): "They apply only in service; a plan holds the breaker still.",
+}
+
+_SYNONYMS = (
+    ("50", "51"),
+    ("50N", "51N"),
+    ("50G", "51G"),
+    ("32Q", "40"),
+    ("87M", "87G"),
+    ("38", "49T"),
+    ("63", "26", "71"),
+)
+
+INVISIBLE = (
+    *(Invisible(names, ("function",), "They are one function under several names.") for names in _SYNONYMS),
+    Invisible(("68", "79", "86"), ("latch",), "These functions hold or drop their output whatever it says."),
+    Invisible(("49HS",), ("paper",), "It changes only the loss of life, which drives no output."),
+    Invisible(
+        ("49HS",),
+        ("hot_spot_rise", "winding_time_constant", "winding_exponent"),
+        "A stage on the top oil does not use the hot spot.",
+        lambda stage: stage.on == "top-oil",
+    ),
+    Invisible(
+        ("87T",), ("second_harmonic_mode",), "The harmonic is off.", lambda stage: not stage.second_harmonic
+    ),
+    Invisible(
+        ("87T",), ("fifth_harmonic_mode",), "The harmonic is off.", lambda stage: not stage.fifth_harmonic
+    ),
+    Invisible(
+        ("46",),
+        ("base_current",),
+        "Without `i2t` it is only a unit for `pickup`.",
+        lambda stage: not stage.i2t,
+    ),
+)
+
+
+def why_invisible(stage: StageSettings, key: str) -> str | None:
+    matches = (one for one in INVISIBLE if stage.function in one.functions and key in one.keys)
+    return next((one.reason for one in matches if one.applies(stage)), None)
