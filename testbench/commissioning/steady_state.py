@@ -1,0 +1,278 @@
+"""How near each function is to picking up in a steady state, and how soon it could operate, from its equations.
+
+The writer of a plan needs this for the stages beside the one under test: those that block it, or that it follows.
+Where a function has no steady answer, the bounds are wide.
+"""
+
+import cmath
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from firmware_models.elements.current.inverse_time import InverseTimeSettings
+from firmware_models.elements.restricted_earth_fault.zone import zone_of
+from firmware_models.elements.thermal.replica import STOPPED
+from firmware_models.measurement import signals
+from firmware_models.settings.ratings import Ratings, suffix
+from firmware_models.stage import StageSettings
+from relaysim.service.injection import Harmonic
+from testbench import equations
+from testbench.plant.network import phase_turn
+
+_ANGLE_DOUBT = 3.0  # degrees
+_CURRENT_DOUBT, _VOLTAGE_DOUBT = 0.08, 0.015  # a current overshoots when it steps
+
+
+@dataclass(frozen=True)
+class Moment:
+    """One instant of an injection."""
+
+    ratings: Ratings
+    phasors: Mapping[Harmonic, complex]
+    frequency: float
+    inputs: Mapping[str, float]
+    rate: float = 0.0
+    """Of the frequency, in Hz/s."""
+    is_disturbed: bool = False
+    """The voltage or the frequency has just stepped, or the currents have an offset."""
+
+    def of(self, signal: signals.Signal, order: int = 1) -> list[complex]:
+        return [
+            sum(self.phasors.get((name, order), 0j) * w for name, w in column) for column in signal.columns
+        ]
+
+    def currents(self, winding: int) -> list[complex]:
+        return self.of(signals.phase_currents(self.ratings.inputs, winding))
+
+    @property
+    def line_voltages(self) -> list[complex]:
+        return self.of(signals.line_voltages(self.ratings.inputs))
+
+    def sequence(self, three: list[complex], sign: int) -> float:
+        return abs(sum(x / phase_turn(self.ratings) ** (sign * n) for n, x in enumerate(three))) / 3
+
+    def distortion(self, signal: signals.Signal) -> float:
+        return sum(_most(self.of(signal, order)) for order in {order for _, order in self.phasors} - {1})
+
+
+class Outlook(NamedTuple):
+    """The least and the most that a stage may measure, as multiples of its pickup."""
+
+    least: float
+    most: float
+
+    @classmethod
+    def near(cls, multiple: float, doubt: float = _CURRENT_DOUBT) -> "Outlook":
+        return cls(multiple * (1 - doubt), multiple * (1 + doubt))
+
+    def where(self, surely: bool, possibly: bool = True) -> "Outlook":
+        """With a further condition."""
+        return Outlook(self.least if surely else 0.0, self.most if possibly else 0.0)
+
+    def above(self, value: float, limit: float) -> "Outlook":
+        return self.where(value > limit * (1 + _VOLTAGE_DOUBT), value > limit * (1 - _VOLTAGE_DOUBT))
+
+
+def _most(phasors: list[complex]) -> float:
+    return max(map(abs, phasors))
+
+
+def _least(phasors: list[complex]) -> float:
+    return min(map(abs, phasors))
+
+
+def _under(pickup: float, value: float, doubt: float = _VOLTAGE_DOUBT) -> Outlook:
+    return Outlook.near(pickup / max(value, 1e-9), doubt)
+
+
+def _timed(stage: Any, amperes: float) -> Outlook:
+    return Outlook.near(amperes / (stage.pickup * stage.timing().start))
+
+
+def _overcurrent(stage: Any, now: Moment) -> Outlook:
+    signal = stage.signal(now.ratings.inputs)
+    size, distortion = _most(now.of(signal)), now.distortion(signal)
+    is_plain = stage.measurement == "fundamental"
+    most = size if is_plain else (size + distortion) * (2 if now.is_disturbed else 1)
+    return _timed(stage, most).where(not distortion and most == size)
+
+
+def _restrained(stage: Any, now: Moment) -> Outlook:
+    factor = equations.voltage_restraint(_least(now.line_voltages) / _rated_voltage(now))
+    return _timed(stage, _most(now.currents(stage.winding)) / factor)
+
+
+def _rated_voltage(now: Moment) -> float:
+    return now.ratings.inputs.vt.primary if now.ratings.inputs.vt else 1.0
+
+
+def _directional(stage: Any, now: Moment) -> Outlook:
+    inputs = now.ratings.inputs
+    if stage.function == "67":
+        lines, sign = now.line_voltages, 1 if now.ratings.relay.rotation == "ABC" else -1
+        pairs = list(zip(now.currents(stage.winding), (sign * lines[n] for n in (1, 2, 0)), strict=True))
+    else:
+        earth = signals.neutral_current if stage.current == "neutral" else signals.residual_current
+        pairs = [(now.of(earth(inputs, stage.winding))[0], -now.of(signals.residual_voltage(inputs))[0])]
+    outlooks = []
+    for current, voltage in pairs:
+        axis = voltage * cmath.rect(1 if stage.direction == "forward" else -1, math.radians(stage.angle))
+        angle = abs(cmath.phase(current * axis.conjugate()))
+        size = abs(
+            current * math.cos(angle) if getattr(stage, "measurement", "") == "projection" else current
+        )
+        inside = stage.sector - math.degrees(angle)
+        outlook = _timed(stage, size).where(inside > _ANGLE_DOUBT, inside > -_ANGLE_DOUBT)
+        outlooks.append(outlook.above(abs(voltage), stage.least_voltage))
+        if now.is_disturbed and stage.function == "67":  # it may remember a voltage
+            outlooks.append(_timed(stage, size).where(False))
+    return Outlook(*map(max, zip(*outlooks, strict=True)))
+
+
+def _phase_voltage(stage: Any, now: Moment) -> Outlook:
+    measured = signals.phase_voltages if stage.measurement == "phase-to-neutral" else signals.line_voltages
+    three = now.of(measured(now.ratings.inputs))
+    if stage.function == "59":
+        return Outlook.near(
+            (_most if stage.phases == "any" else _least)(three) / stage.pickup, _VOLTAGE_DOUBT
+        )
+    outlook = _under(stage.pickup, (_least if stage.phases == "any" else _most)(three))
+    return outlook.above(_most(three), stage.dead_bus) if stage.dead_bus else outlook
+
+
+def _frequency(stage: Any, now: Moment) -> Outlook:
+    nominal = now.ratings.relay.frequency
+    if stage.function == "81R":
+        rate = {"both": abs(now.rate), "rising": now.rate, "falling": -now.rate}[stage.direction]
+        outlook = Outlook(0.0, math.inf if now.is_disturbed else 1.1 * rate / stage.pickup)
+    else:
+        outlook = Outlook.near(max((now.frequency - nominal) / (stage.pickup - nominal), 0.0), 0.02)
+    return outlook.above(_least(now.line_voltages), stage.inhibit_voltage)
+
+
+def _overfluxing(stage: Any, now: Moment) -> Outlook:
+    flux = _most(now.line_voltages) / stage.rating(now.ratings) * now.ratings.relay.frequency / now.frequency
+    return Outlook.near(flux / stage.pickup, _VOLTAGE_DOUBT)
+
+
+def _power(stage: Any, now: Moment) -> Outlook:
+    pairs = zip(now.of(signals.star_voltages(now.ratings.inputs)), now.currents(stage.winding), strict=True)
+    power = sum(voltage * current.conjugate() for voltage, current in pairs) / stage.pickup
+    along, doubt = (power * complex(stage.axis).conjugate()).real, 0.02 * abs(power)
+    return Outlook(0.95 * along - doubt, 1.05 * along + doubt)
+
+
+def _undercurrent(stage: Any, now: Moment) -> Outlook:
+    highest = _most(now.currents(stage.winding))
+    return _under(stage.pickup, highest, _CURRENT_DOUBT).above(highest, STOPPED * stage.base_current)
+
+
+def _heating_current(stage: Any, now: Moment) -> float:
+    signal = signals.phase_currents(now.ratings.inputs, stage.winding)
+    negative = getattr(stage, "negative_sequence_factor", 0.0) * now.sequence(now.of(signal), -1) ** 2
+    return math.sqrt((_most(now.of(signal)) + now.distortion(signal)) ** 2 + negative)
+
+
+def _replica(stage: Any, now: Moment) -> Outlook:
+    outlook = Outlook.near(_heating_current(stage, now) / (stage.base_current * math.sqrt(stage.trip)))
+    return Outlook(outlook.least, math.inf) if stage.initial >= 0.98 * stage.trip else outlook
+
+
+def _hot_spot(stage: Any, now: Moment) -> Outlook:
+    model, level = equations.HotSpotModel.of(stage, now.ratings), stage.trip or stage.alarm
+    if model.temperature(0.0, 0.0) >= level - 1 or now.inputs.keys() & set(stage.slow_inputs()):
+        return Outlook(0.0, math.inf)
+    return Outlook.near(_heating_current(stage, now) / model.rated_current / model.steady_load(level))
+
+
+def _biased(stage: Any, now: Moment) -> Outlook:
+    """A steady sine operates unless harmonics hold it."""
+    ratings = now.ratings
+    if stage.function == "87T":
+        multiple = equations.transformer_multiple(stage, ratings, now.currents)
+    elif stage.function == "64REF":
+        zone, base = zone_of(ratings, stage.winding), ratings.bases(stage.winding).rated_current or 1.0
+        if stage.principle == "three-end":
+            ends = zip(*map(now.currents, (1, 2, 3)), strict=True)
+            multiple = max(equations.three_end_multiple(stage, base, three) for three in ends)
+        else:
+            phases = [current / base for end in zone.ends for current in now.currents(end)]
+            neutral = now.phasors.get((f"IN{suffix(zone.neutral)}", 1), 0j) / base
+            multiple = abs(sum(phases) + neutral) / equations.ref_threshold(stage, base, phases, neutral)
+            needs_neutral = stage.principle == "highest-phase" and len(zone.ends) == 1
+            return Outlook.near(multiple).where(not any(phases), not needs_neutral or neutral != 0)
+    else:
+        multiple = max(
+            equations.machine_multiple(stage, ends) for ends in zip(*map(now.currents, (1, 2)), strict=True)
+        )
+    return Outlook.near(multiple).where(all(order == 1 for _, order in now.phasors))
+
+
+def _high_impedance(stage: Any, now: Moment) -> Outlook:
+    name = f"IN{suffix(stage.winding)}"
+    secondary = abs(now.phasors.get((name, 1), 0j)) / now.ratings.inputs.analog()[name].turns
+    return Outlook.near(secondary * stage.resistor / stage.voltage)
+
+
+def _slow_input(stage: Any, now: Moment) -> Outlook:
+    """A temperature stage with only an alarm level never picks up."""
+    level = getattr(stage, "trip", 0.5) or math.inf
+    return Outlook.near(2.0 * (now.inputs.get(stage.input, -math.inf) >= level))
+
+
+_OUTLOOKS: dict[str, Callable[[Any, Moment], Outlook]] = {
+    **dict.fromkeys(("50", "51", "50N", "51N", "50G", "51G"), _overcurrent),
+    "51V": _restrained,
+    **dict.fromkeys(("67", "67N"), _directional),
+    "46": lambda stage, now: _timed(stage, now.sequence(now.currents(stage.winding), -1)),
+    **dict.fromkeys(("27", "59"), _phase_voltage),
+    "59N": lambda stage, now: Outlook.near(
+        _most(now.of(signals.residual_voltage(now.ratings.inputs))) / stage.pickup, _VOLTAGE_DOUBT
+    ),
+    "27D": lambda stage, now: _under(stage.pickup, now.sequence(now.line_voltages, 1)),
+    "27R": lambda stage, now: _under(stage.pickup, abs(now.line_voltages[0])),
+    "47": lambda stage, now: _under(stage.pickup, now.sequence(now.line_voltages, 1)).above(
+        _least(now.line_voltages), stage.inhibit_voltage
+    ),
+    "78": lambda stage, now: Outlook(0.0, 2.0 * now.is_disturbed).above(
+        _least(now.line_voltages), stage.inhibit_voltage
+    ),
+    **dict.fromkeys(("81U", "81O", "81R"), _frequency),
+    "24": _overfluxing,
+    **dict.fromkeys(("32P", "32Q", "40"), _power),
+    "37": _undercurrent,
+    **dict.fromkeys(
+        ("48", "51LR"),
+        lambda stage, now: Outlook.near(_most(now.currents(stage.winding)) / stage.pickup).where(False),
+    ),
+    "49": _replica,
+    "49HS": _hot_spot,
+    **dict.fromkeys(("87T", "87M", "87G"), _biased),
+    "64REF": lambda stage, now: (_high_impedance if stage.resistor else _biased)(stage, now),
+    "87B": _high_impedance,
+    **dict.fromkeys(("38", "49T", "63", "26", "71"), _slow_input),
+}
+
+
+def outlook(stage: StageSettings, now: Moment) -> Outlook:
+    """For a function that measures. Those that count or follow depend on what went before."""
+    return _OUTLOOKS[stage.function](stage, now)
+
+
+def soonest(stage: Any, now: Moment) -> float:
+    """The least time in which a cold stage could operate, were this moment to last."""
+    most = outlook(stage, now).most
+    if most <= 1 or getattr(stage, "trip", True) is None:
+        return math.inf
+    if most == math.inf and stage.function in ("49", "49HS"):
+        return 0.0
+    if isinstance(stage, InverseTimeSettings) or stage.function == "24":
+        timing = stage.timing()
+        return float(timing.time(most * timing.start))
+    if stage.function == "49":
+        return equations.replica_time(stage, most**2 * stage.trip, stage.initial, stage.trip)
+    if stage.function == "49HS":
+        model = equations.HotSpotModel.of(stage, now.ratings)
+        return model.time_to(stage.trip, most * model.steady_load(stage.trip))
+    return 0.0 if stage.function == "48" else float(getattr(stage, "delay", 0.0))

@@ -1,0 +1,107 @@
+"""Quantities and states as a plan spells them."""
+
+import cmath
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from firmware_models.settings.ratings import Ratings
+from firmware_models.settings.units import Kind, show
+from relaysim.service.injection import Harmonic
+from testbench.plant.network import phase_turn
+
+Draft = dict[str, Any]
+"""A table of a plan: a test, a step or a state."""
+Timed = Sequence[tuple[float, Draft]]
+"""States, each after its duration."""
+
+
+def amps(value: complex, order: int = 1) -> str:
+    return _phasor(value, Kind.CURRENT, order)
+
+
+def volts(value: complex, order: int = 1) -> str:
+    return _phasor(value, Kind.VOLTAGE, order)
+
+
+def _phasor(value: complex, kind: Kind, order: int) -> str:
+    angle = round(math.degrees(cmath.phase(value)), 2)
+    return show(abs(value), kind) + f" h{order}" * (order > 1) + f" @ {angle:g} deg" * bool(angle)
+
+
+def seconds(value: float) -> str:
+    return f"{value:.3f} s" if value >= 100 else show(value, Kind.TIME)
+
+
+def hertz(value: float) -> str:
+    return f"{value:.5f}".rstrip("0").rstrip(".") + " Hz"
+
+
+def celsius(value: float) -> str:
+    return show(value, Kind.TEMPERATURE)
+
+
+def percent(value: float) -> str:
+    return show(value, Kind.FRACTION)
+
+
+def per_unit(value: float) -> str:
+    return f"{value:.4g} pu"
+
+
+def turned(degrees: float) -> complex:
+    return cmath.rect(1, math.radians(degrees))
+
+
+def timed_tables(states: Timed) -> list[Draft]:
+    return [{"duration": seconds(duration), **state} for duration, state in states]
+
+
+def ramped(start: Draft, end: Draft) -> Draft:
+    """A state that goes from one to the other. What only `start` has falls to zero."""
+    zeros = {key: "0 V" if key[0] == "V" else "0 A" for key in start if re.fullmatch("[IV][ABCN]?[23]?", key)}
+    return start | {"to": {key: value for key, value in (zeros | end).items() if value != start.get(key)}}
+
+
+def sequences(
+    ratings: Ratings, positive: complex = 0, negative: complex = 0, zero: complex = 0
+) -> list[complex]:
+    """Phases A, B and C from their symmetrical components."""
+    turn = phase_turn(ratings)
+    return [positive * turn**n + negative / turn**n + zero for n in range(3)]
+
+
+def phase_currents(end: str, currents: Sequence[complex]) -> Draft:
+    return {
+        f"I{phase}{end}": amps(current) for phase, current in zip("ABC", currents, strict=True) if current
+    }
+
+
+def phase_voltages(voltages: Sequence[complex]) -> Draft:
+    return {f"V{phase}": volts(voltage) for phase, voltage in zip("ABC", voltages, strict=True)}
+
+
+def one_line_voltage(ratings: Ratings, first_phase: int, odd: float, others: float) -> Draft:
+    """The voltage from `first_phase` to the next is `odd`, and the other two phase-to-phase voltages are `others`."""
+    height = 1j * math.sqrt(others**2 - odd**2 / 4) * (1 if ratings.relay.rotation == "ABC" else -1)
+    corners = [odd / 2 - height / 3, -odd / 2 - height / 3, 2 * height / 3]
+    return phase_voltages([corners[(n - first_phase) % 3] for n in range(3)])
+
+
+def currents_table(ratings: Ratings, phasors: Mapping[Harmonic, complex]) -> Draft:
+    """A balanced set is written as one key."""
+    least = 1e-9 * max(map(abs, phasors.values()), default=0.0)
+    orders, turn = sorted({order for _, order in phasors}), phase_turn(ratings)
+    waves = {name: [phasors.get((name, order), 0j) for order in orders] for name, _ in phasors}
+    for end in ("", "2", "3"):
+        three = [waves.get(f"I{phase}{end}", [0j] * len(orders)) for phase in "ABC"]
+        terms = zip(orders, *three, strict=True)
+        if all(abs(b - a * turn**h) + abs(c - a / turn**h) <= least for h, a, b, c in terms):
+            waves = {name: wave for name, wave in waves.items() if not re.fullmatch(f"I[ABC]{end}", name)}
+            waves[f"I{end}"] = three[0]
+    texts = {
+        name: " + ".join(amps(x, order) for order, x in zip(orders, wave, strict=True) if abs(x) > least)
+        for name, wave in waves.items()
+    }
+    return {name: text for name, text in texts.items() if text}
