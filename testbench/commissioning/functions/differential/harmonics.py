@@ -1,0 +1,74 @@
+"""Commissioning tests of what holds 87T: the 2nd and 5th harmonics in each mode, and the shape of the wave."""
+
+import math
+from collections.abc import Iterator
+
+from firmware_models.elements.differential.security.harmonics import OVER_EXCITATION_LIMIT
+from firmware_models.elements.differential.transformer import TransformerDifferentialSettings
+from testbench.commissioning.drafting import step
+from testbench.commissioning.functions.differential.biased import LOOK, Zone
+from testbench.commissioning.values import Draft, per_unit, percent
+from testbench.kinds.differential import balanced
+
+_NAMES = {2: "second_harmonic", 5: "fifth_harmonic"}
+
+
+def tests(zone: Zone, stage: TransformerDifferentialSettings, base: float) -> Iterator[Draft]:
+    subject, alone = zone.subject, zone.differential_at(1)
+    fault = min(3 * alone, 0.6 * (stage.high_set or math.inf) / base, 0.9 * OVER_EXCITATION_LIMIT)
+    multiple = zone.multiple(fault, 0)
+    if multiple < 1.1:
+        return
+    for order, key in _NAMES.items():
+        limit, mode = getattr(stage, key), getattr(stage, f"{key}_mode")
+        if limit is None:
+            wave = zone.table(zone.three_phase(fault), zone.three_phase(0.3j * fault, order=order))
+            if not (order == 5 and stage.gap_detection and stage.second_harmonic is None):
+                yield subject.steps(f"harmonic {order} is off", key, [_holds("30 % of it", wave, False)])
+            continue
+        share = limit * (1 - 1 / multiple if mode == "restraint" else 1)
+        fields = {
+            "order": order,
+            "differential": per_unit(fault),
+            "threshold": percent(share),
+            "tolerance": "2 %",
+        }
+        yield subject.test(f"harmonic {order}", "harmonic", key, base=subject.healthy, **fields)
+        if steps := list(_across_phases(zone, order, fault, share, mode)):
+            yield subject.steps(f"harmonic {order} across the phases", f"{key}_mode", steps)
+    yield from _shape(zone, stage, fault)
+
+
+def _holds(name: str, wave: Draft, is_held: bool) -> Draft:
+    return step(name, wave, LOOK, cold=True, pickup="never" if is_held else "seen")
+
+
+def _across_phases(zone: Zone, order: int, fault: float, share: float, mode: str) -> Iterator[Draft]:
+    """Phase A has a harmonic, and the others half as much. Pooled, that counts as 0.71 times A's."""
+    for in_a, holding_modes in ((1.15, ("cross-blocking",)), (1.6, ("cross-blocking", "pooled"))):
+        content = 1j * in_a * share * fault
+        wave = zone.table(
+            zone.three_phase(fault), zone.phasors([content, -content / 2, -content / 2], [0j] * 3, order)
+        )
+        yield _holds(
+            f"{100 * in_a:.0f} % of the threshold in A, half in B and C", wave, mode in holding_modes
+        )
+
+
+def _shape(zone: Zone, stage: TransformerDifferentialSettings, fault: float) -> Iterator[Draft]:
+    """A wave that no harmonic setting holds, but its shape does."""
+    fundamental, ratings = zone.three_phase(fault), zone.subject.ratings
+    if stage.fifth_harmonic:
+        third = zone.phasors(balanced(ratings, 0.7 * stage.fifth_harmonic * fault), [0j] * 3, 3)
+        steps = [
+            _holds(
+                "over-excitation with no 5th harmonic", zone.table(fundamental, third), stage.gap_detection
+            )
+        ]
+        yield zone.subject.steps("shape of the wave", "gap_detection", steps)
+    elif (stage.second_harmonic or math.inf) > 0.45:
+        half_wave = [
+            zone.three_phase(share * fault, order=order) for order, share in ((2, 0.42), (4, -0.085))
+        ]
+        steps = [_holds("one-sided, with a gap", zone.table(fundamental, *half_wave), stage.gap_detection)]
+        yield zone.subject.steps("shape of the wave", "gap_detection", steps)
