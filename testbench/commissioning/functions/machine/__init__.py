@@ -1,0 +1,1 @@
+"""Commissioning tests of the motor and generator functions."""

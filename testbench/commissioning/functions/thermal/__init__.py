@@ -1,0 +1,1 @@
+"""Commissioning tests of the thermal functions, and of the stages on sensors and contacts."""
