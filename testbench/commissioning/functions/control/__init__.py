@@ -1,0 +1,1 @@
+"""Commissioning tests of the functions that follow other stages."""

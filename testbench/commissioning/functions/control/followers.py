@@ -1,0 +1,140 @@
+"""What the tests of the following functions share, and those of 86 and 68."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from itertools import islice
+
+from firmware_models.elements.control.followers import FollowerSettings, LogicSelectivitySettings
+from testbench.commissioning.drafting import LOOK, Stimulus, Subject, Writer, from_cold, step
+from testbench.commissioning.prediction import Course
+from testbench.commissioning.values import Draft
+
+_LONGEST_CAUSE = 120.0  # seconds
+_MOST_TRIED = 8
+_SLOW_TO_RELEASE = ("49", "49HS", "66", "86")
+
+Through = Callable[[str], Iterable[Stimulus]]
+"""The stimuli of a follower that work through one other stage, were it to follow that."""
+
+
+def causes(subject: Subject, name: str) -> list[Stimulus]:
+    """Ways to operate another stage, the quick ones first."""
+    found = (one for one in islice(subject.other(name).stimuli(), _MOST_TRIED) if one.time < math.inf)
+    found = (replace(one, causes=(name, *one.causes)) for one in found)
+    return sorted(found, key=lambda one: max(one.time, 1.0))
+
+
+def through_all(names: Iterable[str], through: Through) -> list[Stimulus]:
+    return sorted((one for name in names for one in through(name)), key=lambda one: max(one.shows_in, 1.0))
+
+
+def membership(
+    subject: Subject, followed: list[str], through: Through, may_start: Callable[[str, Course], bool]
+) -> Draft:
+    """Each stage that it follows starts it alone, and no other does."""
+    steps, shown = [], set[str]()
+    for name, stage in subject.stages.items():
+        if name == subject.name or subject.name in stage.follows():
+            continue
+        for one in through(name):
+            states = one.until(one.shows_in)
+            course = subject.prediction.course(states)
+            is_alone = not any(may_start(other, course) for other in followed if other != name)
+            if is_alone and one.shows_in < _LONGEST_CAUSE and subject.is_free(states):
+                steps += from_cold(
+                    states, f"by {name}", **{one.sign: "seen" if name in followed else "never"}
+                )
+                shown.add(name)
+                break
+    return subject.steps("stages that it follows", "stages" * shown.issuperset(followed), steps)
+
+
+def may_operate(subject: Subject) -> Callable[[str, Course], bool]:
+    return lambda name, course: subject.prediction.earliest(name, course) < math.inf
+
+
+def in_service(subject: Subject, stage: FollowerSettings, tripping: bool = False) -> list[str]:
+    stages = subject.stages
+    return [
+        name
+        for name in stage.stages
+        if stages[name].enabled and (stages[name].action == "trip" or not tripping)
+    ]
+
+
+def _lockout_through(subject: Subject, stage: FollowerSettings, name: str) -> Iterator[Stimulus]:
+    prediction = subject.prediction
+    for one in causes(subject, name):
+        course = prediction.course([*one.until(one.time), (min(one.release, 1e5) + LOOK, one.after)])
+        if any(
+            prediction.earliest(other, course[:-2]) < math.inf
+            for other in stage.stages
+            if other not in one.causes
+        ):
+            continue
+        # A reset releases it only when nothing that it follows still operates.
+        lingers = any(
+            prediction.may_pick_up(
+                other, course if subject.stages[other].function in _SLOW_TO_RELEASE else course[-1:]
+            )
+            for other in stage.stages
+            if other != name
+        )
+        release = math.inf if lingers else one.release
+        yield replace(one, release=release, shows_in=one.time, sign="inhibit_closing", is_pulse=False)
+
+
+def _lockout_stimuli(subject: Subject, stage: FollowerSettings) -> list[Stimulus]:
+    found = through_all(in_service(subject, stage), lambda name: _lockout_through(subject, stage, name))
+    return sorted(found, key=lambda one: one.release > 10)
+
+
+def _lockout_tests(subject: Subject, stage: FollowerSettings) -> Iterator[Draft]:
+    followed = in_service(subject, stage)
+    for one in _lockout_stimuli(subject, stage):
+        steps = from_cold(one.until(one.time), "fault", inhibit_closing="on")
+        yield subject.steps(
+            "locks out", "", [*steps, step("fault gone", one.after, 1.0, inhibit_closing="on")]
+        )
+    yield membership(
+        subject, followed, lambda name: _lockout_through(subject, stage, name), may_operate(subject)
+    )
+
+
+def _block_through(subject: Subject, stage: LogicSelectivitySettings, name: str) -> Iterator[Stimulus]:
+    for one in causes(subject, name):
+        course = subject.prediction.course(one.until(one.shows_in))
+        first_trip = min(
+            (subject.prediction.earliest(other, course) for other in stage.stages), default=math.inf
+        )
+        if one.sign == "pickup" and first_trip - course[-1].start + stage.hold > 0.005:
+            yield replace(one, time=math.inf, is_pulse=True)
+
+
+def _block_stimuli(subject: Subject, stage: LogicSelectivitySettings) -> list[Stimulus]:
+    return through_all(in_service(subject, stage), lambda name: _block_through(subject, stage, name))
+
+
+def _block_tests(subject: Subject, stage: LogicSelectivitySettings) -> Iterator[Draft]:
+    followed = in_service(subject, stage)
+    yield membership(
+        subject, followed, lambda name: _block_through(subject, stage, name), subject.prediction.may_pick_up
+    )
+    # An alarm level would start the timer before the stage operates.
+    if any(
+        subject.stages[name].action == "alarm" and getattr(subject.stages[name], "alarm", None)
+        for name in followed
+    ):
+        return
+    edges = ([f"{name} {subject.stages[name].action}" for name in followed], "pickup off")
+    for one in through_all(followed, lambda name: causes(subject, name)):
+        if one.sign == "pickup" and not one.is_pulse and "to" not in one.fault and stage.hold:
+            states = one.until(one.time + 1.25 * stage.hold)
+            yield subject.interval(
+                "the signal lapses", "hold action", states, edges, stage.hold, "1 % or 2 ms"
+            )
+
+
+LOCKOUT = Writer(_lockout_tests, _lockout_stimuli)
+LOGIC_SELECTIVITY = Writer(_block_tests, _block_stimuli)

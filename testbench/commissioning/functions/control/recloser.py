@@ -1,0 +1,156 @@
+"""Commissioning tests of 79. The test set cannot see the trip, so each fault lasts a little longer than that takes."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from firmware_models.elements.control.recloser import RecloserSettings
+from firmware_models.elements.current.inverse_time import InverseTimeSettings
+from firmware_models.elements.machine.start_limit import StartLimitSettings
+from firmware_models.settings.ratings import suffix
+from testbench.commissioning.drafting import LOOK, REST, Stimulus, Subject, Writer, from_cold, step
+from testbench.commissioning.functions.control.followers import (
+    causes,
+    in_service,
+    may_operate,
+    membership,
+    through_all,
+)
+from testbench.commissioning.prediction import Stretch
+from testbench.commissioning.steady_state import outlook
+from testbench.commissioning.values import Draft, Timed, amps
+
+_CLOSED_BY = 0.06  # seconds beyond a dead time, by which the stage has dropped out and the order has come
+_HOLDS_ON = ("49", "49HS", "50BF", "86")
+
+
+def _can_reclose(subject: Subject, stage: RecloserSettings, states: Timed) -> bool:
+    """No stage locks it out, or inhibits closing when the order is due. The last state is without a fault."""
+    prediction = subject.prediction
+    course = prediction.course(states)
+    for name, other in subject.stages.items():
+        holds_on = other.latches or other.function in _HOLDS_ON or prediction.may_pick_up(name, course[-1:])
+        matters = (other.action == "trip" and holds_on) or other.function in ("66", "86", "50BF")
+        if matters and prediction.earliest(name, course) < math.inf:
+            return False
+    return True
+
+
+def _through(subject: Subject, stage: RecloserSettings, name: str) -> Iterator[Stimulus]:
+    # To 66, current that comes from nothing is a start, and it may then inhibit closing.
+    limits = [one for one in subject.stages.values() if isinstance(one, StartLimitSettings) and one.enabled]
+    loads = [
+        {"I" + suffix(one.winding): amps(share * one.base_current) for one in limits} for share in (0.1, 0.8)
+    ]
+    for one in causes(subject, name) if subject.stages[name].action == "trip" else ():
+        if one.needs_before or one.release > LOOK or len(one.causes) > 1:
+            continue
+        lasts = (
+            one.time - LOOK + 2.5 * subject.cycle
+            if isinstance(subject.stages[name], InverseTimeSettings)
+            else one.time
+        )
+        for rest in (one.after, *(load | one.after for load in loads if load)):
+            states = [(REST, rest), (lasts, one.fault), (stage.dead_times[0] + LOOK, rest)]
+            if _can_reclose(subject, stage, states) and subject.prediction.is_free(
+                name, subject.prediction.course(states)
+            ):
+                yield replace(one, before=[(REST, rest)], time=math.inf, after=rest, shows_in=lasts)
+
+
+def _latest(subject: Subject, name: str, stretch: Stretch) -> float:
+    stage = subject.stages[name]
+    if not (
+        isinstance(stage, InverseTimeSettings)
+        and stage.enabled
+        and subject.prediction.is_free(name, [stretch])
+    ):
+        return math.inf
+    least, timing = outlook(stage, stretch.moments[0]).least, stage.timing()
+    return 1.02 * timing.time(least * timing.start) + LOOK if least > 1 else math.inf
+
+
+def _lockouts(subject: Subject, stage: RecloserSettings) -> Iterator[Stimulus]:
+    """Faults that surely operate both a stage that it follows and one that locks it out."""
+    followed = in_service(subject, stage, tripping=True)
+    locking = [
+        name
+        for name, other in subject.stages.items()
+        if (other.action == "trip" and other.latches) or other.function in ("86", "50BF")
+    ]
+    locking = [
+        name
+        for name in locking
+        if subject.name not in (*subject.stages[name].follows(), *subject.stages[name].blocked_by)
+    ]
+    for names, others in ((locking, followed), (followed, locking)):
+        for one in through_all(names, lambda name: causes(subject, name)):
+            last = subject.prediction.course(one.until(one.time))[-1]
+            time = max(one.time, min((_latest(subject, name, last) for name in others), default=math.inf))
+            if time < math.inf and "to" not in one.fault:
+                yield replace(one, time=math.inf, shows_in=time, sign="alarm", is_pulse=True)
+
+
+def _stimuli(subject: Subject, stage: RecloserSettings) -> list[Stimulus]:
+    followed = in_service(subject, stage, tripping=True)
+    return through_all(followed, lambda name: _through(subject, stage, name)) or list(
+        _lockouts(subject, stage)
+    )
+
+
+def _shots(one: Stimulus, dead_times: tuple[float, ...]) -> Timed:
+    pairs = (((one.shows_in, one.fault), (dead_time + _CLOSED_BY, one.after)) for dead_time in dead_times)
+    return [*one.before, *(state for pair in pairs for state in pair)]
+
+
+def _tests(subject: Subject, stage: RecloserSettings) -> Iterator[Draft]:
+    followed = in_service(subject, stage, tripping=True)
+    for one in through_all(followed, lambda name: _through(subject, stage, name)):
+        yield from _cycle(subject, stage, one, followed)
+        yield from _manual_close(subject, stage, one)
+    yield membership(subject, followed, lambda name: _through(subject, stage, name), may_operate(subject))
+    for one in _lockouts(subject, stage):
+        steps = from_cold(one.until(one.shows_in), f"{one.causes[0]} operates", alarm="on")
+        steps.append(step("no shot follows", one.after, stage.dead_times[0] + LOOK, close="never"))
+        yield subject.steps("locks out", "action", steps)
+
+
+def _cycle(subject: Subject, stage: RecloserSettings, one: Stimulus, followed: list[str]) -> Iterator[Draft]:
+    edges, shots = ([f"{name} trip off" for name in followed], "close"), len(stage.dead_times)
+    is_quick = one.shows_in + _CLOSED_BY < stage.reclaim
+    for shot in range(1, shots + 1 if is_quick else 2):
+        *states, (pause, rest) = _shots(one, stage.dead_times[:shot])
+        if not _can_reclose(subject, stage, [*states, (1.2 * pause, rest)]):
+            return
+        keys, states = "action" + " dead_times" * (shot == shots), [*states, (1.2 * pause, rest)]
+        yield subject.interval(
+            f"dead time {shot}", keys, states, edges, stage.dead_times[shot - 1], "1 % or 2 ms"
+        )
+    whole, fault = _shots(one, stage.dead_times), (one.shows_in, one.fault)
+    if not (is_quick and _can_reclose(subject, stage, [*whole, fault, (LOOK, one.after)])):
+        return
+    steps = from_cold([*whole, fault], "trip after the last shot", alarm="on")
+    steps.append(step("no shot follows", one.after, max(stage.dead_times) + LOOK, close="never", alarm="on"))
+    yield subject.steps("final trip", "", [*steps, step("reset", one.after, reset=True, alarm="off")])
+    # The cycle is over when its pickup ends.
+    states = [*whole, (1.2 * stage.reclaim, one.after)]
+    if _can_reclose(subject, stage, states):
+        yield subject.interval(
+            "reclaim time",
+            "reclaim",
+            states,
+            ([f"{subject.name} close"], "pickup off"),
+            stage.reclaim,
+            "1 % or 2 ms",
+        )
+
+
+def _manual_close(subject: Subject, stage: RecloserSettings, one: Stimulus) -> Iterator[Draft]:
+    if stage.manual_close_input:
+        states = [(REST, one.after | {stage.manual_close_input: True}), (one.shows_in, one.fault)]
+        steps = from_cold(states, f"trip while {stage.manual_close_input} is on", alarm="on")
+        steps.append(step("no shot follows", one.after, stage.dead_times[0] + LOOK, close="never"))
+        yield subject.steps("closed by hand onto a fault", "manual_close_input", steps)
+
+
+RECLOSER = Writer(_tests, _stimuli)
