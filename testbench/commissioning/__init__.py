@@ -1,87 +1,106 @@
-"""Writes the tests that settings call for. Expected values come from the equations; no relay is run.
+"""Writes the tests that settings call for. Expected values come from the equations; no relay is run."""
 
-A new function is a writer in a file here, and an entry in `WRITERS`.
-"""
-
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
+from itertools import islice
 from typing import Any
 
-from firmware_models.errors import BadValueError
 from firmware_models.settings.units import Kind, show
-from firmware_models.stage import StageSettings
 from relaysim.settings import Settings
-from testbench.commissioning import (
-    control,
-    differential,
-    directional,
-    machines,
-    overcurrent,
-    thermal,
-    voltage,
-)
-from testbench.commissioning.drafting import Draft, Subject
+from testbench.commissioning import every_stage, whole_relay
+from testbench.commissioning.drafting import Subject
+from testbench.commissioning.functions import WRITERS
+from testbench.commissioning.prediction import Prediction
+from testbench.commissioning.screening import injections_of, screened
 from testbench.commissioning.text import plan_text
+from testbench.commissioning.values import Draft, hertz
+from testbench.plans.coverage import groups_in_use, standing_inputs
+from testbench.plans.idle_stages import why_idle
 
-WRITERS: dict[str, Callable[[Subject, Any], Iterator[Draft]]] = {
-    **dict.fromkeys(("50", "51", "50N", "51N", "50G", "51G"), overcurrent.overcurrent),
-    **dict.fromkeys(("27", "59"), voltage.phase_voltage),
-    "59N": voltage.residual_voltage,
-    **dict.fromkeys(("81U", "81O"), voltage.frequency),
-    "81R": voltage.frequency_rate,
-    "24": voltage.overfluxing,
-    "49": thermal.replica,
-    "49HS": thermal.hot_spot,
-    "87T": differential.transformer,
-    "64REF": differential.restricted_earth_fault,
-    "87B": differential.high_impedance,
-    **dict.fromkeys(("87M", "87G"), machines.differential),
-    **dict.fromkeys(("67", "67N"), directional.directional),
-    "46": machines.unbalance,
-    "37": machines.undercurrent,
-    **dict.fromkeys(("48", "51LR"), machines.start_supervision),
-    "66": machines.start_limit,
-    "51V": machines.voltage_restrained,
-    **dict.fromkeys(("32P", "32Q", "40"), machines.power),
-    **dict.fromkeys(("27D", "27R"), machines.supply_undervoltage),
-    "47": machines.rotation,
-    "78": machines.vector_shift,
-    **dict.fromkeys(("38", "49T"), control.temperature),
-    **dict.fromkeys(("63", "26", "71"), control.contact),
-    "50BF": control.breaker_failure,
-    "86": control.lockout,
-    "68": control.logic_selectivity,
-    "79": control.recloser,
-}
-
-LEFT_TO_THE_USER = "write this test"
+INJECTION, SETTINGS = "injection", "settings"
+"""The tags of the two sorts of test."""
+_MOST_STIMULI = 24
 _COMMENT = """Commissioning tests. The expected values are plain numbers, worked out from the published equations,
-so this plan fails when the settings or the firmware change. Edit it freely; run it with: testbench run FILE"""
+so this plan fails when the settings or the firmware change. Edit it freely; run it with: testbench run FILE
+Values are primary. The relay gets them as secondary values, through the ratios under `inputs`."""
+_BLANK_HEADING = dict.fromkeys(("site", "bay", "relay", "tester", "witness", "date", "time"), "")
 
 
-def _drafts(subject: Subject, stage: StageSettings) -> list[Draft]:
-    """A stage that cannot be tested gets a test that is in error until the user writes it, not silence."""
-    try:
-        return list(WRITERS[stage.function](subject, stage))
-    except BadValueError as reason:
-        return [{"name": f"{subject.name}: {LEFT_TO_THE_USER}, as {reason}", "kind": "shot"}]
-
-
-def write_plan(settings: Settings, settings_file: str) -> str:
+def write_plan(settings: Settings, settings_file: str, heading: Mapping[str, Any] | None = None) -> str:
     """The plan's text. `settings_file` is the path to the settings, as seen from the plan."""
-    head: dict[str, Any] = {"settings": settings_file}
-    if plate := settings.ratings.transformer:  # frozen too, so that a wrong vector group is caught
+    tests = [_labelled(draft, None, None) for draft in whole_relay.metering(settings.ratings)]
+    for group, stages in groups_in_use(settings).items():
+        in_force = settings.ratings.relay.group
+        prediction = Prediction(settings.ratings, stages, standing_inputs(settings, group))
+        drafts = [whole_relay.healthy_load(prediction), whole_relay.no_other_stage(prediction)]
+        for name in (name for name, stage in stages.items() if stage.enabled):
+            tags = [name] * (name.casefold() not in (INJECTION, SETTINGS)) + [stages[name].function]
+            drafts += [{"tags": tags} | draft for draft in _stage_tests(Subject(name, prediction, WRITERS))]
+        # The tests of the group in force select none, so that they fail if the relay is in the other.
+        tests += [_labelled(draft, group, None if group == in_force else group) for draft in drafts]
+    tests.append(
+        {"name": "settings as issued", "kind": "settings", "tags": [SETTINGS], "issued": settings.document}
+    )
+    head = {
+        "settings": settings_file,
+        **_real_plant(settings),
+        "commissioning": _BLANK_HEADING | dict(heading or {}),
+    }
+    return plan_text(head, tests, _COMMENT)
+
+
+def _labelled(draft: Draft, group: str | None, selected: str | None) -> Draft:
+    name, tags = draft["name"] + f" (group {group})" * bool(group), [INJECTION, *draft.get("tags", ())]
+    return {"name": name, "kind": "", "tags": tags, "group": selected} | draft | {"name": name, "tags": tags}
+
+
+def _real_plant(settings: Settings) -> Draft:
+    """Frozen in the plan, so that a relay that is told otherwise fails."""
+    relay, inputs = settings.ratings.relay, vars(settings.ratings.inputs)
+    system = {
+        "frequency": hertz(relay.frequency),
+        "rotation": relay.rotation,
+        "group_b_input": relay.group_b_input,
+    }
+    plant: Draft = {
+        "stages": list(dict(settings.enabled_stages())),
+        "relay": system,
+        "inputs": {
+            key: value if isinstance(value, str) else f"{value.primary:.10g}/{value.secondary:.10g}"
+            for key, value in inputs.items()
+            if value
+        },
+    }
+    if plate := settings.ratings.transformer:
         voltages = [show(volts, Kind.VOLTAGE) for volts in plate.voltages]
-        head["transformer"] = {
+        plant["transformer"] = {
             "power": show(plate.power, Kind.POWER),
             "voltages": voltages,
             "vector_group": plate.vector_group,
         }
-    tests = []
-    for group, stages in settings.groups.items():
-        for name, stage in stages.items():
-            has_groups = settings.groups["A"][name] is not settings.groups["B"][name]
-            if stage.enabled and (group == "A" or has_groups):
-                for draft in _drafts(Subject(name, stage.action, settings.ratings, stages), stage):
-                    label = {"name": f"{draft['name']} (group {group})", "group": group} if has_groups else {}
-                    tests.append({"name": "", "kind": "", "tags": [name, stage.function]} | draft | label)
-    return plan_text(head, tests, _COMMENT)
+    return plant
+
+
+def _stage_tests(subject: Subject) -> Iterator[Draft]:
+    """A stage that cannot be tested gets a test that is in error until the user writes it, not silence."""
+    if why_idle(subject.name, subject.stages, subject.prediction.standing_inputs):
+        yield every_stage.stays_idle(subject)
+        return
+    stage, stimuli = subject.stage, list(islice(subject.stimuli(), _MOST_STIMULI))
+    own = (draft for variant in subject.variants() for draft in WRITERS[stage.function].tests(variant, stage))
+    tests = screened(subject, own)
+    tests += screened(subject, (draft for one in stimuli for draft in every_stage.outputs(subject, one)))[:1]
+    tests += [draft for draft in every_stage.blocking(subject, stimuli) if injections_of(subject, draft)]
+    yield from tests
+    if not (stimuli and tests):
+        yield subject.test("write this test", "unwritten", "", reason=_why_untestable(subject))
+
+
+def _why_untestable(subject: Subject) -> str:
+    stage = subject.stage
+    unblocked = list(islice(WRITERS[stage.function].stimuli(subject, stage), _MOST_STIMULI))
+    if not (unblocked and stage.blocked_by):
+        return "no state was found that operates it"
+    courses = (subject.prediction.course(one.until(one.shows_in)) for one in unblocked)
+    blockers = [name for course in courses for name in subject.prediction.blockers(subject.name, course)]
+    names = dict.fromkeys(blockers or stage.blocked_by)
+    return f"{' or '.join(names)} would block it in every state tried"

@@ -284,8 +284,8 @@ def test_a_plan_runs_over_the_wire(command, tmp_path, transport):
         url = f"modbus-tcp://{places['tcp']}/1" if transport == "tcp" else f"modbus-rtu://{places['serial']}"
         command("testbench", "plan", "relay.toml", "-o", "plan.toml")
         done = command(
-            "testbench", "run", "plan.toml", "--device", url, "-k", "delay", "-k", "cold", "--json"
+            "testbench", "run", "plan.toml", "--device", url, "-k", "delay", "-k", "cold curve", "--json"
         )
     results = [json.loads(line) for line in done.stdout.splitlines()]
-    assert [result["verdict"] for result in results] == ["pass", "skipped", "pass"]
+    assert [result["verdict"] for result in results] == ["pass", "skipped"] * 2  # in each group
     assert "real time" in results[1]["message"]

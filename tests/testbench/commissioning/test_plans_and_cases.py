@@ -11,7 +11,8 @@ import relaysim
 import testbench
 from firmware_models.elements import FUNCTIONS
 from relaysim.templates import template_kinds, template_text
-from testbench.commissioning import WRITERS, write_plan
+from testbench.commissioning import write_plan
+from testbench.commissioning.functions import WRITERS
 from testbench.plans import Plan
 from tests.transformers import DIFF, REF, transformer
 from tests.waves import CASES, make_settings
@@ -94,7 +95,7 @@ def test_a_templates_plan_passes_and_catches_every_change(tmp_path, kind):
 
 def test_a_wrong_vector_group_fails_the_frozen_plan(tmp_path):
     plan = commission(tmp_path, transformer("YNd11", s=DIFF))
-    assert "through faults" in next(failures(plan, transformer("YNd1", s=DIFF)))
+    assert any("through faults" in failure for failure in failures(plan, transformer("YNd1", s=DIFF)))
 
 
 OC = {"function": "51", "pickup": "300 A"}
