@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import Any, get_args
 
-from firmware_models.settings.fields import Quantity
+from firmware_models.settings.fields import Quantity, Table
 from firmware_models.settings.ratings import Ratings
-from firmware_models.settings.units import Kind, show
+from firmware_models.settings.units import Kind, Ratio, show
 from firmware_models.stage import StageSettings
 from firmware_models.timing.timer import LARGEST_MULTIPLE
 from firmware_models.trip_logic import Event
@@ -116,16 +116,6 @@ def setting_rows(stage: StageSettings, ratings: Ratings) -> Iterator[tuple[str, 
         if value is None or value == () or key in {"function", *stage.unused_keys()} or is_common_default:
             continue
         kind = _kind_of([*field.metadata, field.annotation])
-        if kind and isinstance(value, tuple):
-            yield (
-                key,
-                ", ".join(
-                    show(x, kind) if isinstance(x, float) else f"{x[0]:g} x: {show(x[1], kind)}"
-                    for x in value
-                ),
-                "",
-            )
-            continue
         secondary = ""
         if kind is Kind.CURRENT and bases.ct:
             secondary = f"{value / bases.ct.turns:.4g} A sec, {value / bases.ct.primary:.4g} In"
@@ -133,10 +123,20 @@ def setting_rows(stage: StageSettings, ratings: Ratings) -> Iterator[tuple[str, 
                 secondary += f", {value / bases.rated_current:.4g} pu"
         elif kind is Kind.VOLTAGE and bases.vt:
             secondary = f"{value / bases.vt.turns:.4g} V sec, {100 * value / bases.vt.primary:.4g} %"
-        primary = show(value, kind) if kind else _plain(value)
-        if kind is Kind.POWER:
-            primary = primary.replace("VA", getattr(stage, "power_unit", "VA"))
-        yield key, primary, secondary
+        yield key, value_in_words(stage, key), secondary
+
+
+def value_in_words(table: Table, key: str) -> str:
+    """The primary value of a key that is set."""
+    field, value = type(table).model_fields[key], getattr(table, key)
+    kind = _kind_of([*field.metadata, field.annotation])
+    if kind is None:
+        return str(value) if isinstance(value, Ratio) else _plain(value)
+    if isinstance(value, tuple):
+        return ", ".join(
+            show(x, kind) if isinstance(x, float) else f"{x[0]:g} x: {show(x[1], kind)}" for x in value
+        )
+    return show(value, kind).replace("VA", getattr(table, "power_unit", "VA"))
 
 
 def _plain(value: object) -> str:

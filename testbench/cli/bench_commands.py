@@ -29,21 +29,26 @@ def plan(
 ) -> None:
     """Write the commissioning tests that these settings call for."""
     from relaysim.files.output import protect_inputs, write_text
-    from testbench.commissioning import LEFT_TO_THE_USER, write_plan
+    from testbench.commissioning import write_plan
+    from testbench.plans import Plan
+    from testbench.plans.coverage import gaps_of_plan
+    from testbench.plans.heading import heading_in
 
     protect_inputs([output], [settings_file])
     try:
         reference = Path(os.path.relpath(settings_file.resolve(), output.resolve().parent))
     except ValueError:  # on another drive
         reference = settings_file.resolve()
-    text = write_plan(options.load_settings(settings_file), reference.as_posix())
+    settings = options.load_settings(settings_file)
+    text = write_plan(settings, reference.as_posix(), heading_in(output))
     if output.is_file() and not force and output.read_bytes() != text.encode():
         raise RelaysimError(f"{output} exists and may hold your edits; add --force to replace it")
     write_text(output, text)
-    if LEFT_TO_THE_USER in text:
-        terminal.warn(f'{output} has tests named "{LEFT_TO_THE_USER}"; they are in error until you do')
+    written = Plan.load(output, settings)
+    for gap in gaps_of_plan(written):
+        terminal.warn(gap)
     terminal.say(
-        f"Wrote {counted(text.count('[[test]]'), 'test')} to {output}. Run them with: testbench run {output}"
+        f"Wrote {counted(len(written.entries), 'test')} to {output}. Run them with: testbench run {output}"
     )
 
 
@@ -68,32 +73,43 @@ def run(
 ) -> None:
     """Run test plans and cases."""
     from relaysim.files.output import protect_inputs, write_text
-    from testbench.plans import run_selected, select
+    from testbench.plans.coverage import coverage_of
+    from testbench.plans.running import run_selected, select
     from testbench.reports.junit import junit_xml
     from testbench.results import all_passed, summary
 
-    selected = select(
+    selection = select(
         paths, options.load_settings(settings_file) if settings_file else None, names or (), tags or ()
     )
-    plans = {item[0].path: item[0] for item in selected if isinstance(item, tuple)}
-    protect_inputs([junit, report], [*plans, *(plan.settings.path for plan in plans.values())])
-    results = []
+    plans, results = selection.plans, []
+    protect_inputs([junit, report], [*(plan.path for plan in plans), *(plan.settings.path for plan in plans)])
     with _device(url, longest) as device:
-        for result in terminal.with_progress(run_selected(selected, device), len(selected), "Testing"):
+        for result in terminal.with_progress(
+            run_selected(selection, device), len(selection.tests), "Testing"
+        ):
             results.append(result)
             if as_json:
                 terminal.print_json(result.as_dict())
+        coverage = coverage_of(selection, results, device)
     if junit:
-        write_text(junit, junit_xml(results))
+        write_text(junit, junit_xml(results, coverage.notes()))
     if report:
         from testbench.reports.commissioning import write_commissioning_report
 
-        settings = {str(path): plan.settings for path, plan in plans.items()}
-        write_commissioning_report(report, results, settings, f"over {url}" if url else "in simulated time")
+        write_commissioning_report(report, results, coverage, f"over {url}" if url else "in simulated time")
     passed = all_passed(results)
-    if not as_json:
+    if as_json:
+        for note in coverage.notes():
+            terminal.note(note)
+    else:
+        if coverage.partial:
+            terminal.say(f"{coverage.partial}\n", "bold yellow")
         _show(results)
-        terminal.say(f"\n{summary(results)}", "bold green" if passed else "bold red")
+        terminal.say("\n".join(["", *coverage.gaps()]), "yellow")
+        terminal.say(
+            summary(results) + " (partial run)" * bool(coverage.partial),
+            "bold green" if passed else "bold red",
+        )
     if not passed:
         raise typer.Exit(terminal.SOME_FAILED)
 

@@ -9,8 +9,10 @@ from testbench.results import TestResult
 _TAGS = {"fail": "failure", "error": "error", "skipped": "skipped"}
 
 
-def junit_xml(results: Sequence[TestResult]) -> str:
-    root = Element("testsuites", _counts(results))
+def junit_xml(results: Sequence[TestResult], notes: Sequence[str] = ()) -> str:
+    """`notes` say what the run left out."""
+    # Jenkins's schema allows `skipped` on a suite, but not on the root.
+    root = Element("testsuites", {key: count for key, count in _counts(results).items() if key != "skipped"})
     for plan in dict.fromkeys(result.plan for result in results):
         own = [result for result in results if result.plan == plan]
         suite = SubElement(root, "testsuite", _counts(own), name=plan)
@@ -22,6 +24,8 @@ def junit_xml(results: Sequence[TestResult]) -> str:
                 text = result.explanation()
                 SubElement(case, _TAGS[result.verdict], message=text.partition("\n")[0]).text = text
             SubElement(case, "system-out").text = "\n".join(map(str, result.measurements))
+    if notes and len(root):
+        SubElement(root[0], "system-out").text = "\n".join(notes)
     indent(root)
     xml = '<?xml version="1.0" encoding="utf-8"?>\n' + tostring(root, encoding="unicode") + "\n"
     return re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", "?", xml)  # XML cannot hold these

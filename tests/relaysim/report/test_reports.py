@@ -98,7 +98,7 @@ def test_commissioning_campaign_and_curves_pages(view, command, tmp_path):
     command("testbench", "plan", "t.toml", "-o", "plan.toml")
     command("testbench", "run", "plan.toml", "--tag", "87T", "--tag", "51", "--report", "tests.html")
     page = view(tmp_path / "tests.html", plots=2)
-    assert page.inner_text("h1").startswith("Commissioning passed") and len(page.pdf()) > 10_000
+    assert page.inner_text("h1").startswith("PARTIAL commissioning") and len(page.pdf()) > 10_000
     command("testbench", "campaign", "t.toml", "-n", 40, "--report", "campaign.html")
     view(tmp_path / "campaign.html", plots=3)
     command("relaysim", "curves", "t.toml", "f.toml")
