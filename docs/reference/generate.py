@@ -13,9 +13,11 @@ from relaysim.sepam.profiles import PROFILES, SEPAM_40
 from relaysim.settings.keys import GROUP_B, SECTION_MEANINGS, SECTION_TABLES, grouped, keys_of, stage_keys
 from testbench import scenario
 from testbench.campaign.site import Site
-from testbench.kinds import KINDS, differential, shots, times
+from testbench.kinds import KINDS, differential, sequences, shots, times
 from testbench.kinds.base import Test
-from testbench.plans import PLAN_KEYS
+from testbench.plans.heading import Heading
+from testbench.plans.invisible_keys import INVISIBLE, OUTSIDE_STAGES
+from testbench.plans.plan import PLAN_KEYS
 from testbench.plant import transformer
 from testbench.scheme import description
 from testbench.sources.states import STATE_KEYS
@@ -114,12 +116,17 @@ def _kind_section(kind, test):
     for owner, point in _POINTS.items():
         if issubclass(test, owner):
             parts += ["Each of `points` is a table:", _key_table(_rows(point))]
+    if test is sequences.Steps:
+        parts += [f"Each of `steps` is a table. {sequences.Step.__doc__}", _key_table(_rows(sequences.Step))]
     return f"`{kind}`", None, "\n\n".join(parts)
 
 
 def bench_keys_page():
     expectation = f"{shots.Expectation.__doc__}\n\n{_key_table(_rows(shots.Expectation))}"
     plans = [
+        _section(
+            "[commissioning]", Heading, "It heads the report. What is left out is a blank to fill in by hand."
+        ),
         _section("[[test]]", Test, "Every kind of test has these keys."),
         ("States", None, _meaning_table(STATE_KEYS, _INPUTS_OF_A_STATE.items())),
         ("Expectations", None, expectation),
@@ -250,7 +257,23 @@ def rules_page():
     return "\n\n".join(parts) + "\n"
 
 
+def invisible_page():
+    def quoted(keys):
+        return ", ".join(f"`{key}`" for key in keys)
+
+    rows = [(", ".join(one.functions), quoted(one.keys), one.reason) for one in INVISIBLE]
+    parts = [
+        "# Keys that no injection can tell apart",
+        "A wrong value of these keys changes no output, so only the `settings` test of a "
+        f"[generated plan](../test-bench.md) finds it. {_NOTE}",
+        _table(("Keys", "Reason"), ((quoted(keys), reason) for keys, reason in OUTSIDE_STAGES.items())),
+        _table(("Functions", "Keys", "When, and why"), rows),
+    ]
+    return "\n\n".join(parts) + "\n"
+
+
 PAGES = {
+    "invisible-keys.md": invisible_page,
     "keys.md": keys_page,
     "bench-keys.md": bench_keys_page,
     "registers.md": registers_page,
