@@ -18,10 +18,7 @@ SETTING = np.dtype(
     + [("by_residual", "?"), ("directional", "?")]
 )
 STATE = np.dtype(
-    [
-        (f"{sign}_for", "i8")
-        for sign in ("clean", "heavy", "restless", "explained", "even", "settled", "unopposed")
-    ]
+    [(f"{sign}_for", "i8") for sign in ("clean", "heavy", "restless", "explained", "even", "settled")]
     + [
         ("internal_for", "i8"),
         ("outside_for", "i8"),

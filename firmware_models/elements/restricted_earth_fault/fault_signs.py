@@ -35,8 +35,6 @@ EVEN_SLOPE, EVEN_CYCLES = 1.15, 6.0
 """An Id above this multiple of the bias, and of 1 pu, shows a fault if it is not lopsided for so many cycles."""
 EVEN_SHARE, SETTLED_CYCLES = 0.8, 8.0
 """The same for an Id above this share of both the residual and the neutral, if that exceeds the pickup; and the cycles."""
-UNOPPOSED_NEUTRAL = 1.25
-"""A sine in the neutral of so many times the pickup shows a fault, if the residual does not oppose it for as long."""
 STANDING_PICKUP, STANDING_THROUGH = 0.7, 0.3
 """The peak of a standing Id that is no sign of a fault: a share of the pickup, plus a share of the highest phase."""
 EXPLAINED_SHARE, EXPLAINED_MISFIT, EXPLAINED_CYCLES = 0.9, 0.25, 2.0
@@ -65,7 +63,6 @@ def shows_a_fault(
     per_cycle = measured.fit.per_cycle
     may_be_stuck = _may_be_stuck(measured.detector[n], now, state)
     is_settled = _has_settled(measured, n, now, stage, state) and not may_be_stuck
-    is_unopposed = not is_auto and _is_unopposed(measured, n, now, stage, state)
     if may_be_stuck and now.differential < STUCK_MARGIN * threshold(
         (now.highest_phase + now.neutral) / 2, stage
     ):
@@ -73,8 +70,7 @@ def shows_a_fault(
     return bool(
         is_heavy
         or is_settled
-        or is_unopposed
-        or restless_for > (BORNE_OUT_CYCLES if borne_out else restless_cycles)
+        or (restless_for > (BORNE_OUT_CYCLES if borne_out else restless_cycles) and not may_be_stuck)
         or state["clean_for"] >= clean_cycles(math.sqrt(2) * amperes, may_be_stuck, state["rest"]) * per_cycle
         or state["explained_for"] >= EXPLAINED_CYCLES * per_cycle
     )
@@ -120,19 +116,6 @@ def _has_settled(measured: Measured, n: int, now: Currents, stage: Fields, state
     return bool(
         state["even_for"] >= EVEN_CYCLES * per_cycle or state["settled_for"] >= SETTLED_CYCLES * per_cycle
     )
-
-
-@inlined
-def _is_unopposed(measured: Measured, n: int, now: Currents, stage: Fields, state: Fields) -> bool:
-    """Behind a resistor, inrush saturates the phase CTs but leaves the neutral current a sine, which none returns."""
-    per_cycle, amperes = measured.fit.per_cycle, now.neutral / stage["per_unit"]
-    counts = now.neutral > UNOPPOSED_NEUTRAL * stage["pickup"] and not now.opposed
-    counts = (
-        counts and distortion(measured.neutral_samples, n + per_cycle, measured.basis, amperes) < ROUGH_SINE
-    )
-    counts = counts and not is_lopsided(measured.neutral_samples, n + per_cycle, per_cycle)
-    state["unopposed_for"] = max(state["unopposed_for"] + (1 if counts else -1), 0)
-    return bool(state["unopposed_for"] >= SETTLED_CYCLES * per_cycle)
 
 
 @inlined

@@ -96,7 +96,7 @@ def _passes_through(now: Currents, stage: Fields) -> bool:
 def _drop_out(now: Currents, fit: Fit, stage: Fields, state: Fields) -> None:
     state["internal_for"] = state["clean_for"] = state["heavy_for"] = 0
     state["restless_for"] = state["explained_for"] = state["even_for"] = state["settled_for"] = 0
-    state["unopposed_for"], state["is_inside"] = 0, False
+    state["is_inside"] = False
     state["was_healthy"] |= now.differential < stage["pickup"]
     at_rest(fit, state["rest"])
 

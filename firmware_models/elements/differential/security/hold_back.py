@@ -13,7 +13,11 @@ from firmware_models.elements.differential.security.block import (
 )
 from firmware_models.elements.differential.security.evolving import after_external_fault
 from firmware_models.elements.differential.security.external_fault import AFTER_FAULT, ARMED
-from firmware_models.elements.differential.security.live_winding import LOAD_WEIGHT, sine_in_live_winding
+from firmware_models.elements.differential.security.live_winding import (
+    LOAD_WEIGHT,
+    STANDING_WEIGHT,
+    sine_in_live_winding,
+)
 from firmware_models.elements.differential.security.rest import (
     Fit,
     at_rest,
@@ -123,7 +127,10 @@ def _shape(measured: Measured, tables: Tables, n: int, is_armed: bool, stage: Fi
         phases *= restless(measured.limbs, newest, fit, standing, state["limbs"]) != 0
         in_gaps &= sine_in_gaps(measured.limbs, newest, fit, in_load, state["limbs"]) >= needed
     if len(measured.own[0]):
-        least, windings = standing + LOAD_WEIGHT * other_windings(measured, n), tables.windings
+        least, windings = (
+            STANDING_WEIGHT * standing + LOAD_WEIGHT * other_windings(measured, n),
+            tables.windings,
+        )
         in_gaps |= sine_in_live_winding(
             measured.samples, measured.own, newest, windings, fit, least, state["own"]
         )

@@ -28,8 +28,8 @@ OWN_MISFIT = 0.012
 """The misfit that the stretch may have, as a share of A."""
 OWN_CYCLES = 10.0
 """The cycles for which it must show in every cycle."""
-LOAD_WEIGHT = 0.5
-"""The share of the other windings' current that is added to the standing peak."""
+STANDING_WEIGHT, LOAD_WEIGHT = 1.4, 0.4
+"""A must exceed so many times the standing peak, plus this share of the other windings' current."""
 COMMON_SHARE = 0.6
 """The share of A that may be common to the three phases. An earth fault outside gives 1, and a fault on one limb 1/3."""
 
