@@ -44,7 +44,10 @@ SECURITY = np.dtype(
 )
 _SIGNS = ("corners", "diluted", "one_limb", "clean", "steep", "stiff", "rough", "even", "swinging")
 STATE = np.dtype(
-    [(name, "i8") for name in ("released", "unrestrained", "beyond_for", "held_for", "reason")]
+    [
+        (name, "i8")
+        for name in ("released", "unrestrained", "passed_restraint", "beyond_for", "held_for", "reason")
+    ]
     + [(f"{sign}_for", "i8") for sign in _SIGNS]
     + [("phases", rest.STATE), ("limbs", rest.STATE), ("own", live_winding.STATE)]
 )

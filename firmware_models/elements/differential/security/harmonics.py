@@ -19,18 +19,25 @@ OVER_EXCITATION_LIMIT = 4.0
 
 
 @inlined
-def restrained(measured: Measured, multiple: Floats, n: int, stage: Fields) -> Hold:
-    """The phases with Id below threshold + I2/k2 + I5/k5, the harmonic that weighs most, and its ratio."""
-    hold = Hold(0, SECOND, 0.0)
+def restrained(measured: Measured, multiple: Floats, n: int, stage: Fields, state: Fields) -> Hold:
+    """The phases with Id below threshold + I2/k2 + I5/k5, the harmonic that weighs most, and its ratio.
+
+    For a phase that has just passed this, the threshold is the one for dropping out.
+    """
+    hold, passed = Hold(0, SECOND, 0.0), 0
     for phase in range(3):
         second, fifth = size(measured.second[n, phase]), size(measured.fifth[n, phase])
         by_second = second / stage["second"] if stage["second_mode"] == Harmonics.RESTRAINT.value else 0.0
         by_fifth = fifth / stage["fifth"] if stage["fifth_mode"] == Harmonics.RESTRAINT.value else 0.0
         if by_second + by_fifth > 0 and multiple[n, phase] > stage["dropout"]:
             differential = measured.operate[n, phase]
-            if differential < differential / multiple[n, phase] + by_second + by_fifth:
+            share = stage["dropout"] if state["passed_restraint"] >> phase & 1 else 1.0
+            if differential < share * differential / multiple[n, phase] + by_second + by_fifth:
                 reason, content = (SECOND, second) if by_second >= by_fifth else (FIFTH, fifth)
                 hold = Hold(hold.phases | 1 << phase, reason, content / differential)
+            else:
+                passed |= 1 << phase
+    state["passed_restraint"] = passed
     return hold
 
 

@@ -81,7 +81,7 @@ def by_saturation(
     state: Fields,
 ) -> Hold:
     """Which of the phases `beyond` the threshold inrush or over-excitation holds."""
-    by_restraint = restrained(measured, multiple, n, stage)
+    by_restraint = restrained(measured, multiple, n, stage, state)
     hold = blocked(measured, n, beyond, stage, by_restraint)
     if hold.phases != beyond and _is_filling(measured, n, stage, state):
         hold = Hold(beyond, hold.reason if hold.phases else state["reason"] or FILLING, hold.figure)
