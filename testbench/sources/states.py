@@ -18,6 +18,7 @@ from firmware_models.settings.fields import Quantity, choose
 from firmware_models.settings.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS, Ratings, suffix
 from firmware_models.settings.units import Bases, Kind, Ratio, show, to_si
 from relaysim.service.injection import Generator, Harmonic, State, with_wired_voltages
+from testbench.equations import referred
 from testbench.plant.network import phase_turn
 
 LONGEST_STATE = "48 h"
@@ -27,6 +28,8 @@ STATE_KEYS = {
     "frequency": "The frequency of every signal, from 10 Hz to 100 Hz. Left out, the relay's nominal one.",
     "to": "A table of the currents, voltages and frequency to which the state ramps over its duration.",
     "x_over_r": "Adds the offset that keeps the currents continuous with the state before, decaying by this X/R.",
+    "through": "If true, and only one winding is given phase currents, they leave by winding 1 or 2. "
+    "That keeps a differential stage quiet while another is tested.",
     "noise": "The RMS of white noise on every input, as a share of its CT's or VT's rating.",
 }
 """The keys of a state that are not inputs, with their meanings for the reference."""
@@ -108,7 +111,31 @@ def _phasors(given: Mapping[str, Any], ratings: Ratings) -> dict[Harmonic, compl
         else:
             phasors = {known: x for known, x in phasors.items() if known[0] != key}
             phasors |= {(key, order): x for order, x in terms.items()}
+    if not isinstance(given.get("through", False), bool):
+        raise BadValueError("is true or false", "through")
+    if given.get("through"):
+        phasors |= _leaving(phasors, ratings)
     return with_wired_voltages(phasors, ratings, keep=given.keys())
+
+
+def _leaving(phasors: Mapping[Harmonic, complex], ratings: Ratings) -> dict[Harmonic, complex]:
+    """The currents in the other of windings 1 and 2, with no zero sequence if a transformer is between."""
+    if ratings.inputs.ct2 is None:
+        raise BadValueError("there is no ct2 for the current to leave by", "through")
+    fed = {name[2:] for name, _ in phasors if name[:2] in ("IA", "IB", "IC")}
+    leaving, plate = dict[Harmonic, complex](), ratings.transformer
+    for end in fed if len(fed) == 1 else ():
+        source = int(end or 1)
+        other = 2 if source == 1 else 1
+        for order in {order for name, order in phasors if name[0] == "I"}:
+            three = [phasors.get((f"I{phase}{end}", order), 0j) for phase in "ABC"]
+            if plate and source <= len(plate.windings):
+                turned = referred(three, plate.windings[source - 1].clock - plate.windings[other - 1].clock)
+                three = [x * plate.rated_current(other) / plate.rated_current(source) for x in turned]
+            leaving |= {
+                (f"I{phase}{suffix(other)}", order): -x for phase, x in zip("ABC", three, strict=True)
+            }
+    return leaving
 
 
 def bases_of(key: str, ratings: Ratings) -> Bases:
@@ -154,6 +181,8 @@ def in_words(table: Mapping[str, Any], ratings: Ratings) -> str:
             parts.append(
                 f"{key} {value}" + (f" ({show(size / ratio.turns, kind)} sec)" if ratio and size else "")
             )
+        elif key == "through":
+            parts += ["passing through"] * bool(value)
         elif isinstance(value, bool):
             parts.append(f"{key} {'on' if value else 'off'}")
         elif key not in ("duration", "to"):
