@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any, NamedTuple
 
 from firmware_models.settings.ratings import Ratings
@@ -17,6 +18,7 @@ LOOK = 0.1
 """The seconds in which a stage picks up or drops out, with time to spare."""
 LONGEST_WAIT = 2000.0
 """Seconds. A test that would take longer is left out, unless the stage has no other."""
+_DIFFERENTIALS = {"87T", "87M", "87G"}
 _RAMP_LAG = (
     0.001  # the share of a threshold by which a ramp may move in the cycle that it takes to measure it
 )
@@ -63,6 +65,8 @@ class Subject:
     writers: Mapping[str, Writer]
     voltage_share: float = 1.0
     """Of the rated voltage, in the states around a test."""
+    is_through: bool = False
+    """Whether currents leave by another winding, so that a differential stage stays quiet."""
 
     @property
     def ratings(self) -> Ratings:
@@ -100,27 +104,42 @@ class Subject:
     def is_free(self, states: Timed) -> bool:
         """Whether nothing would block the stage during these states."""
         is_plain = not (self.stage.blocked_by or self.prediction.standing_inputs)
-        return is_plain or self.prediction.is_free(self.name, self.prediction.course(states))
+        passing = [(time, self._passing(state)) for time, state in states]
+        return is_plain or self.prediction.is_free(self.name, self.prediction.course(passing))
+
+    def _passing(self, state: Draft) -> Draft:
+        return state | {"through": True} if self.is_through else state
 
     def variants(self) -> Iterator["Subject"]:
-        """With other voltages around its tests, which may keep a blocking stage quiet."""
-        yield self
-        for share in (0.0, 0.6, 1.3) if self.has_blocking_stage and self.ratings.inputs.vt else ():
-            yield replace(self, voltage_share=share)
+        """With other voltages around its tests, or through current, which may keep a blocking stage quiet."""
+        shares = (1.0, 0.0, 0.6, 1.3) if self.has_blocking_stage and self.ratings.inputs.vt else (1.0,)
+        blockers = {self.stages[source].function for source in self.stage.blocked_by if source in self.stages}
+        may_pass = bool(blockers & _DIFFERENTIALS) and self.stage.function not in (*_DIFFERENTIALS, "64REF")
+        for is_through, share in product(
+            (False, True) if may_pass and self.ratings.inputs.ct2 else (False,), shares
+        ):
+            yield replace(self, voltage_share=share, is_through=is_through)
 
     def other(self, name: str) -> "Subject":
-        return replace(self, name=name)
+        return replace(self, name=name, is_through=False)
 
     def stimuli(self) -> Iterator[Stimulus]:
         """Those that nothing blocks, the usual one first."""
         for variant in self.variants() if self.stage.enabled else ():
             for one in self.writers[self.stage.function].stimuli(variant, self.stage):
-                if self.is_free(one.until(min(one.time, 1e5))):
-                    yield one
+                if variant.is_free(one.until(min(one.time, 1e5))):
+                    before = [(time, variant._passing(state)) for time, state in one.before]
+                    yield replace(
+                        one,
+                        before=before,
+                        fault=variant._passing(one.fault),
+                        after=variant._passing(one.after),
+                    )
 
     def test(self, title: str, kind: str, keys: str, **fields: Any) -> Draft:
         """`keys` are those that the test would show to be wrong, parted by spaces."""
         own = [key for key in keys.split() if key in type(self.stage).model_fields]
+        fields |= {"base": self._passing(fields.get("base", {}))} if self.is_through else {}
         return {"name": f"{self.name}: {title}", "kind": kind, "keys": own, "stage": self.name, **fields}
 
     def ramps(

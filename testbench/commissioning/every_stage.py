@@ -131,18 +131,22 @@ def _other_inputs(subject: Subject, own: Stimulus) -> list[Draft]:
 
 def _other_stages(subject: Subject, own: Stimulus) -> Iterator[Draft]:
     """As many of them at once as one state can pick up."""
-    if own.causes or own.is_pulse or "to" in own.fault:
+    if own.is_pulse or "to" in own.fault:
         return
     prediction = subject.prediction
     waiting = {
         name: [one for one in islice(subject.other(name).stimuli(), 3) if "to" not in one.fault]
         for name, stage in subject.stages.items()
-        if name != subject.name and name not in subject.stage.blocked_by and not stage.follows()
+        if name not in (subject.name, *subject.stage.blocked_by, *own.causes) and not stage.follows()
     }
 
     def suits(fault: Draft, names: list[str]) -> bool:
         course = prediction.course([*own.before, (own.shows_in, fault)])
         are_up = all(prediction.surely_picks_up(name, course[-1]) for name in names)
+        if subject.stage.function == "79" and any(
+            prediction.earliest(name, course) < math.inf for name in names
+        ):
+            return False  # a trip may lock it out
         return are_up and _still_works(subject, own, course[-1]) and prediction.is_free(subject.name, course)
 
     while waiting:

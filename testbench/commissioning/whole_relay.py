@@ -102,8 +102,10 @@ def no_other_stage(prediction: Prediction) -> Draft:
     """Every kind of trouble in turn, so that any further stage, or one that should be off, picks up."""
     ratings = prediction.ratings
     inputs = [name for name in BINARY_INPUTS if name not in prediction.standing_inputs]
-    slow = dict.fromkeys(inputs, True) | dict.fromkeys(TEMPERATURE_INPUTS, celsius(260))
-    states = [(0.2, {}), *_voltage_troubles(ratings), *_current_troubles(ratings), (0.2, slow)]
+    states = [(0.2, {}), *_voltage_troubles(ratings), *_current_troubles(ratings)]
+    states += [(0.1, dict.fromkeys(TEMPERATURE_INPUTS, celsius(260)))]
+    # One at a time, as an input may block the stage that another starts.
+    states += [(0.05, dict.fromkeys(inputs[:n][-1:], False) | {name: True}) for n, name in enumerate(inputs)]
     allowed = [name for name, stage in prediction.stages.items() if stage.enabled]
     return {"name": "no other stage", "kind": "quiet", "states": timed_tables(states), "allowed": allowed}
 

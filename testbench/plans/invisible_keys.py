@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from firmware_models.elements.control.followers import OVERCURRENT
 from firmware_models.stage import StageSettings
 
 
@@ -12,6 +13,9 @@ class Invisible(NamedTuple):
     reason: str
     applies: Callable[[Any], object] = lambda _: True
 
+
+SHORTEST_TO_RESET = 0.045
+"""Seconds of delay."""
 
 OUTSIDE_STAGES = {
     ("relay.name", "relay.voltage"): "They only label reports and charts.",
@@ -42,6 +46,12 @@ _SYNONYMS = (
 INVISIBLE = (
     *(Invisible(names, ("function",), "They are one function under several names.") for names in _SYNONYMS),
     Invisible(("68", "79", "86"), ("latch",), "These functions hold or drop their output whatever it says."),
+    Invisible(
+        (*OVERCURRENT, "46"),
+        ("reset", "reset_time"),
+        f"With a definite delay under {1000 * SHORTEST_TO_RESET:g} ms, a fault too short to trip is too short to measure.",
+        lambda stage: stage.timing().curve is None and stage.timing().delay < SHORTEST_TO_RESET,
+    ),
     Invisible(("49HS",), ("paper",), "It changes only the loss of life, which drives no output."),
     Invisible(
         ("49HS",),

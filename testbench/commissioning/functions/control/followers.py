@@ -42,6 +42,14 @@ def membership(
             course = subject.prediction.course(states)
             is_alone = not any(may_start(other, course) for other in followed if other != name)
             if is_alone and one.shows_in < _LONGEST_CAUSE and subject.is_free(states):
+                if name not in followed and "to" not in one.fault:
+                    # A step may pick up a stage that it follows, until the window has filled.
+                    settling = 2 * subject.cycle
+                    states = [
+                        *one.before,
+                        (settling, one.fault),
+                        (max(one.shows_in - settling, LOOK / 2), one.fault),
+                    ]
                 steps += from_cold(
                     states, f"by {name}", **{one.sign: "seen" if name in followed else "never"}
                 )

@@ -5,8 +5,17 @@ from typing import NamedTuple
 
 from firmware_models.elements.current.inverse_time import InverseTimeSettings
 from firmware_models.timing.timer import Timing
-from testbench.commissioning.drafting import LONGEST_WAIT, LOOK, REST, Stimulus, Subject, simple_stimulus
+from testbench.commissioning.drafting import (
+    LONGEST_WAIT,
+    LOOK,
+    REST,
+    Stimulus,
+    Subject,
+    simple_stimulus,
+    step,
+)
 from testbench.commissioning.values import Draft, amps, seconds, turned
+from testbench.plans.invisible_keys import SHORTEST_TO_RESET
 
 _MULTIPLES = (1.5, 2, 5, 10, 20)
 _LONGEST_POINT = 300.0  # seconds
@@ -39,12 +48,10 @@ def pickup_tests(
 
 def each_phase(subject: Subject, stage: InverseTimeSettings, drive: Drive) -> Iterator[Draft]:
     """`drive` is of the three phases."""
-    pickup, step = (
-        drive.amperes * stage.timing().start,
-        -120 if subject.ratings.relay.rotation == "ABC" else 120,
-    )
+    pickup = drive.amperes * stage.timing().start
+    turn = -120 if subject.ratings.relay.rotation == "ABC" else 120
     for phase in subject.ratings.inputs.ct_phases or "ABC":
-        angle = (drive.angle + step * "ABC".index(phase) + 180) % 360 - 180
+        angle = (drive.angle + turn * "ABC".index(phase) + 180) % 360 - 180
         title, vary = f"phase {phase} alone", f"I{phase}{drive.vary[1:]}"
         yield from subject.ramps(
             vary, pickup, None, drive.base, angle=angle, title=title, keys="pickup winding"
@@ -78,6 +85,8 @@ def timed_tests(subject: Subject, stage: InverseTimeSettings, drive: Drive) -> I
         given = {key: value for key, value in fields.items() if value}
         yield subject.curve("time curve", keys, drive.vary, points, drive.base, **given)
     yield from _reset_tests(subject, timing, drive)
+    if timing.curve is None and stage.reset == "instant" and timing.delay >= SHORTEST_TO_RESET:
+        yield _short_faults(subject, timing.delay, drive)
 
 
 def _curve_multiples(subject: Subject, stage: InverseTimeSettings, drive: Drive) -> list[float]:
@@ -107,6 +116,19 @@ def _reset_tests(subject: Subject, timing: Timing, drive: Drive) -> Iterator[Dra
                 yield subject.interval(
                     title, keys, states, edges, left * time, seconds(float(f"{tolerance:.2g}"))
                 )
+
+
+def _short_faults(subject: Subject, delay: float, drive: Drive) -> Draft:
+    """For a delay that is too short to time a part of: faults that are each too short must not add up."""
+    fault = delay - 1.3 * subject.cycle
+    steps = [step("", drive.base, REST)]
+    for count in range(1, 6):
+        never = {subject.stage.action: "never"} if count > 1 else {}
+        steps += [
+            step(f"short fault {count}", drive.state(2), fault, **never),
+            step("", drive.base, 2 * _EDGES),
+        ]
+    return subject.steps("timer clears at once", "reset", steps)
 
 
 def _pauses(timing: Timing) -> Iterator[tuple[str, str, float, float, float]]:

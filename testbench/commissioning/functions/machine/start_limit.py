@@ -95,6 +95,10 @@ def _inhibit_ends(subject: Subject, stage: StartLimitSettings, count: int, name:
     if 0 < left < LONGEST_WAIT:
         steps.append(step("just before the wait ends", subject.healthy, left - margin, inhibit_closing="on"))
         steps.append(step("just after", subject.healthy, 2 * margin, inhibit_closing="off"))
+    elif left > 1.1 * stage.wait > 0:
+        steps.append(
+            step("after the wait between starts", subject.healthy, 1.05 * stage.wait, inhibit_closing="on")
+        )
     return steps
 
 

@@ -48,19 +48,24 @@ def _can_reach_speed(stage: StartSettings) -> bool:
     return 0.8 * _running(stage) > 1.2 * START_LEVEL * stage.base_current
 
 
+def _has_time_to_start(subject: Subject, stage: StartSettings) -> bool:
+    """Not if a start is over while its current is still rising through the window."""
+    return stage.longest_step > subject.cycle
+
+
 def _stimuli(subject: Subject, stage: StartSettings) -> Iterator[Stimulus]:
     before, least = motor_states(subject, stage, _lead_in(stage)), START_LEVEL * stage.base_current
     for multiple in (1.5, 1.1):
         fault = _state(subject, stage, multiple * max(stage.pickup, least))
-        if _can_reach_speed(stage) or stage.function == "48":
+        if _has_time_to_start(subject, stage) if stage.function == "48" else _can_reach_speed(stage):
             yield Stimulus(before, fault, 1.02 * stage.delay + LOOK, before[0][1], needs_before=True)
-        else:  # only a current that flows from the first sample is no start
+        else:  # only a current that flows from the first sample can operate it
             yield Stimulus([], fault, 1.02 * stage.delay + LOOK, subject.healthy, needs_before=True)
 
 
 def _tests(subject: Subject, stage: StartSettings) -> Iterator[Draft]:
     yield from subject.delays(stage.delay)
-    if not _can_reach_speed(stage):
+    if not (_can_reach_speed(stage) and _has_time_to_start(subject, stage)):
         return
     lead_in, steps = motor_states(subject, stage, _lead_in(stage)), []
     for share in (0.99, 1.01):

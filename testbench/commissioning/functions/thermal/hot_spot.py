@@ -36,15 +36,16 @@ def _hot_spot_stimuli(subject: Subject, stage: HotSpotSettings) -> Iterator[Stim
     model, level = HotSpotModel.of(stage, subject.ratings), stage.trip or stage.alarm or 0.0
     cooled = ((stage.alarm or level) if stage.action == "alarm" else level) - hot_spot.HYSTERESIS - 0.2
     loads, start = _hot_spot_loads(subject, model, level), _cooled_rises(model, subject)
-    for load in [*loads[1:3], *loads[:1], 1.2 * model.steady_load(level)]:
+    for load in [*loads[1:3], *loads[:1], 1.2 * max(model.steady_load(level), 0.1)]:
         time = model.time_to(level + 0.2, load, start) + LOOK
         hot = model.rises_after(load, time + LOOK, start)
         release = _cooling_time(model, hot, cooled)
         fault = subject.healthy | {"I" + suffix(stage.winding): amps(load * model.rated_current)}
-        if model.temperature(0.0, math.inf) < level - 3:
-            yield Stimulus(
-                [(REST, subject.healthy)], fault, time if stage.trip else math.inf, subject.healthy, release
-            )
+        # One that is too hot with no load at all can only be seen to pick up.
+        can_time = stage.trip and model.temperature(0.0, math.inf) < level - 3
+        yield Stimulus(
+            [(REST, subject.healthy)], fault, time if can_time else math.inf, subject.healthy, release
+        )
 
 
 def _cooling_time(model: HotSpotModel, start: list[float], level: float) -> float:

@@ -122,7 +122,9 @@ def _cooling(subject: Subject, stage: ThermalSettings, multiples: list[float]) -
     heat = max(1.04 * stage.trip, level * math.exp(min(2 / cooling, 0.3)), start)
     for multiple in (m for m in reversed(multiples) if m**2 * stage.trip > 1.05 * heat):
         wait = cooling * math.log(heat / level)
-        margin = 0.03 * wait + 0.03 * max(cooling / stage.heating, 1)
+        # While a step passes through the window, it also looks unbalanced.
+        of_steps = _STEP_HEAT * subject.cycle * multiple**2 * (1 + stage.negative_sequence_factor)
+        margin = 0.03 * wait + 0.03 * max(cooling / stage.heating, 1) + of_steps * cooling / stage.heating
         if margin < wait / 2 and wait < LONGEST_WAIT:
             steps = [
                 step("", subject.healthy, REST),
