@@ -265,7 +265,7 @@ def invisible_page():
     parts = [
         "# Keys that no injection can tell apart",
         "A wrong value of these keys changes no output, so only the `settings` test of a "
-        f"[generated plan](../test-bench.md) finds it. {_NOTE}",
+        f"[generated plan](../commissioning.md) finds it. {_NOTE}",
         _table(("Keys", "Reason"), ((quoted(keys), reason) for keys, reason in OUTSIDE_STAGES.items())),
         _table(("Functions", "Keys", "When, and why"), rows),
     ]
