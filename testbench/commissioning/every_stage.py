@@ -6,10 +6,11 @@ from itertools import islice, product
 
 from firmware_models.settings.ratings import BINARY_INPUTS
 from testbench.commissioning.drafting import LONGEST_WAIT, REST, Stimulus, Subject, from_cold, on_if, step
-from testbench.commissioning.prediction import Stretch
+from testbench.commissioning.prediction import Course, Stretch
 from testbench.commissioning.values import Draft, Timed
 
 _MOST_TRIED = 12  # stimuli of each of two stages
+_MOST_PAIRED = 3  # the same, for a stage that must not block it
 _LONGEST_IDLE = 60.0  # seconds
 
 
@@ -55,12 +56,12 @@ def stays_idle(subject: Subject) -> Draft:
 
 def blocking(subject: Subject, stimuli: list[Stimulus]) -> Iterator[Draft]:
     """Each source in `blocked_by` holds the stage back, and nothing else does."""
-    own = next((one for one in stimuli if one.sign), None)
-    if own is None:
+    signed = [one for one in stimuli if one.sign][:_MOST_TRIED]
+    if not signed:
         return
     by_source = [_blocked_by(subject, source, stimuli) for source in subject.stage.blocked_by]
     steps = [one for steps in by_source for one in steps]
-    if steps := [*steps, *_other_inputs(subject, own), *_other_stages(subject, own)]:
+    if steps := [*steps, *_other_inputs(subject, signed), *_other_stages(subject, signed)]:
         yield subject.steps("blocking", "blocked_by" * all(by_source), steps)
 
 
@@ -116,49 +117,93 @@ def _still_works(subject: Subject, stimulus: Stimulus, stretch: Stretch) -> bool
     return is_alike and all(prediction.is_free(name, [stretch]) for name in stimulus.causes)
 
 
-def _other_inputs(subject: Subject, own: Stimulus) -> list[Draft]:
-    states, prediction, harmless = own.until(own.shows_in), subject.prediction, []
-    for name in BINARY_INPUTS:
-        course = prediction.course(_with_inputs(states, [name]))
-        is_read = any(name in subject.stages[one].slow_inputs() for one in (subject.name, *own.causes))
-        trips_another = bool(own.causes) and any(name in one.slow_inputs() for one in subject.stages.values())
-        if not (is_read or trips_another) and all(
-            prediction.is_free(one, course) for one in (subject.name, *own.causes)
-        ):
-            harmless.append(name)
-    return from_cold(_with_inputs(states, harmless), "other inputs on", **{own.sign: "seen"})
+def _other_inputs(subject: Subject, stimuli: list[Stimulus]) -> Iterator[Draft]:
+    """An input that blocks or starts the cause of one stimulus may leave another alone."""
+    waiting = list(BINARY_INPUTS)
+    for own in stimuli:
+        if harmless := [name for name in waiting if _is_harmless(subject, own, name)]:
+            title = "other inputs" if len(waiting) == len(BINARY_INPUTS) else ", ".join(harmless)
+            states = _with_inputs(own.until(own.shows_in), harmless)
+            yield from from_cold(states, f"{title} on", **{own.sign: "seen"})
+        waiting = [name for name in waiting if name not in (*harmless, *subject.stage.blocked_by)]
 
 
-def _other_stages(subject: Subject, own: Stimulus) -> Iterator[Draft]:
-    """As many of them at once as one state can pick up."""
-    if own.is_pulse or "to" in own.fault:
-        return
-    prediction = subject.prediction
+def _is_harmless(subject: Subject, own: Stimulus, name: str) -> bool:
+    prediction, stage = subject.prediction, subject.stage
+    # Any trip may lock a recloser out.
+    heeded = subject.stages if stage.function == "79" else (subject.name, *own.causes, *stage.follows())
+    if any(name in subject.stages[one].slow_inputs() for one in heeded):
+        return False
+    course = prediction.course(_with_inputs(own.until(own.shows_in), [name]))
+    return all(prediction.is_free(one, course) for one in (subject.name, *own.causes))
+
+
+def _other_stages(subject: Subject, stimuli: list[Stimulus]) -> Iterator[Draft]:
+    """As many of them at once as one state can pick up; then the rest, one by one."""
     waiting = {
-        name: [one for one in islice(subject.other(name).stimuli(), 3) if "to" not in one.fault]
-        for name, stage in subject.stages.items()
-        if name not in (subject.name, *subject.stage.blocked_by, *own.causes) and not stage.follows()
+        name: list(islice(subject.other(name).stimuli(), _MOST_PAIRED))
+        for name in subject.stages
+        if name not in (subject.name, *subject.stage.blocked_by, *subject.stage.follows())
     }
+    while found := _most_at_once(subject, stimuli[0], waiting):
+        names, states = found
+        waiting = {name: theirs for name, theirs in waiting.items() if name not in names}
+        yield from from_cold(states, f"{', '.join(names)} picked up", **{stimuli[0].sign: "on"})
+    for name, theirs in waiting.items():
+        pairs = product(stimuli[:_MOST_PAIRED], theirs)
+        yield from next(filter(None, (_in_spite_of(subject, own, name, other) for own, other in pairs)), ())
+
+
+def _most_at_once(
+    subject: Subject, own: Stimulus, waiting: dict[str, list[Stimulus]]
+) -> tuple[list[str], Timed] | None:
+    if own.is_pulse or "to" in own.fault:
+        return None
+    prediction = subject.prediction
 
     def suits(fault: Draft, names: list[str]) -> bool:
         course = prediction.course([*own.before, (own.shows_in, fault)])
-        are_up = all(prediction.surely_picks_up(name, course[-1]) for name in names)
-        if subject.stage.function == "79" and any(
-            prediction.earliest(name, course) < math.inf for name in names
-        ):
-            return False  # a trip may lock it out
-        return are_up and _still_works(subject, own, course[-1]) and prediction.is_free(subject.name, course)
+        if not all(prediction.surely_picks_up(name, course[-1]) for name in names):
+            return False
+        return _is_undisturbed(subject, names, course) and _still_works(subject, own, course[-1])
 
-    while waiting:
-        fault, names, lasts = own.fault, list[str](), own.shows_in
-        for name, stimuli in waiting.items():
-            tries = (
-                (merged, one) for one in stimuli for merged in (fault, fault | one.fault, one.fault | fault)
+    fault, names, lasts = own.fault, list[str](), own.shows_in
+    for name, theirs in waiting.items():
+        steady = (one for one in theirs if "to" not in one.fault)
+        tries = ((merged, one) for one in steady for merged in (fault, fault | one.fault, one.fault | fault))
+        if found := next((pair for pair in tries if suits(pair[0], [*names, name])), None):
+            fault, names, lasts = found[0], [*names, name], max(lasts, found[1].shows_in)
+    before = own.before if own.needs_before or subject.has_blocking_stage else []
+    return (names, [*before, (lasts, fault)]) if names else None
+
+
+def _is_undisturbed(subject: Subject, others: list[str], course: Course) -> bool:
+    """Nothing blocks the stage, and no trip of `others` locks it out."""
+    prediction = subject.prediction
+    if subject.stage.function == "79" and any(
+        prediction.earliest(name, course) < math.inf for name in others
+    ):
+        return False
+    return prediction.is_free(subject.name, course)
+
+
+def _in_spite_of(subject: Subject, own: Stimulus, name: str, other: Stimulus) -> list[Draft]:
+    """For a stage that needs states before its fault, or that must be picked up before a pulse."""
+    prediction = subject.prediction
+    for fault in (own.fault | other.fault, other.fault | own.fault):
+        states = _together(subject, own, name, other, fault)
+        if not states or name in own.causes or subject.name in other.causes:
+            continue
+        course, alone = prediction.course(states), prediction.course(own.until(own.shows_in))
+        heeded = (subject.name, *own.causes, *subject.stage.follows())
+        starts_as_usual = not (own.is_pulse or own.needs_before or own.causes) or (
+            len(course) == len(alone)
+            and all(
+                prediction.measures_alike(one, *pair)
+                for one in heeded
+                for pair in zip(course, alone, strict=True)
             )
-            if found := next((pair for pair in tries if suits(pair[0], [*names, name])), None):
-                fault, names, lasts = found[0], [*names, name], max(lasts, found[1].shows_in)
-        if not names:
-            return
-        waiting = {name: stimuli for name, stimuli in waiting.items() if name not in names}
-        before = own.before if own.needs_before or subject.has_blocking_stage else []
-        yield from from_cold([*before, (lasts, fault)], f"{', '.join(names)} picked up", **{own.sign: "on"})
+        )
+        if starts_as_usual and _is_undisturbed(subject, [name], course):
+            return from_cold(states, f"{name} picked up", **{own.sign: "seen" if own.is_pulse else "on"})
+    return []

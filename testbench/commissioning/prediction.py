@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from firmware_models.elements.control.followers import FollowerSettings
+from firmware_models.elements.current.inverse_time import InverseTimeSettings
 from firmware_models.elements.machine.starts import STOP_LEVEL
 from firmware_models.measurement.meter import Meter
 from firmware_models.settings.ratings import Ratings
@@ -16,6 +17,7 @@ from testbench.commissioning.values import Timed
 from testbench.sources.states import parse_state
 
 _RAMP_POINTS = 9
+_TO_SPARE = 0.1  # seconds
 _LINGERING_CYCLES = 1.5  # for which a relay still measures what has stopped
 
 
@@ -148,6 +150,14 @@ class Prediction:
                 return start + min((1 - progress) * time, duration)
             progress = progress + lasts / time if time < math.inf or remembers else 0.0
         return math.inf
+
+    def latest(self, name: str, stretch: Stretch) -> float:
+        """The time by which a current stage has surely operated, were this state to last; infinite if in doubt."""
+        stage = self.stages[name]
+        if not (isinstance(stage, InverseTimeSettings) and stage.enabled and self.is_free(name, [stretch])):
+            return math.inf
+        least, timing = outlook(stage, stretch.moments[0]).least, stage.timing()
+        return 1.02 * timing.time(least * timing.start) + _TO_SPARE if least > 1 else math.inf
 
     def _first_cause(self, stage: StageSettings, course: Course) -> float:
         causes = (n for n in stage.follows() if stage.function == "86" or self.stages[n].action == "trip")

@@ -52,6 +52,12 @@ INVISIBLE = (
         f"With a definite delay under {1000 * SHORTEST_TO_RESET:g} ms, a fault too short to trip is too short to measure.",
         lambda stage: stage.timing().curve is None and stage.timing().delay < SHORTEST_TO_RESET,
     ),
+    Invisible(
+        ("50BF",),
+        ("earth_pickup", "earth_current"),
+        "It follows no earth-fault stage.",
+        lambda stage: not stage.earth_stages,
+    ),
     Invisible(("49HS",), ("paper",), "It changes only the loss of life, which drives no output."),
     Invisible(
         ("49HS",),

@@ -15,7 +15,11 @@ def points_block(number: int, result: TestResult) -> Block:
     has_numbers = any(isinstance(one.expected, Limit) for one in result.measurements)
     rows = [_row(one, has_numbers) for one in result.measurements]
     throughout = result.throughout and f"Throughout: {result.throughout}"
-    notes = [throughout, result.message, result.timeline and Cell(result.timeline, "timeline")]
+    notes = [
+        throughout,
+        result.message,
+        result.timeline and Cell(f"What the relay did:\n{result.timeline}", "timeline"),
+    ]
     headings: tuple[str, ...] = _NUMBERS if has_numbers else _OUTCOMES
     layout = "numbers" if has_numbers else "outcomes"
     if result.kind == "settings":

@@ -88,7 +88,10 @@ def _row(name: str, function: str, tests: Numbered, is_tested: bool = True) -> t
         where = Cell(f"{number}. {measurement.name}", link=f"#test-{number}")
         point = (
             where,
-            *map(unbroken, (deviation_of(measurement, " ") or measured, tolerance and f"±{tolerance}")),
+            *map(
+                unbroken,
+                (deviation_of(measurement, " ") or f"found: {measured}", tolerance and f"±{tolerance}"),
+            ),
         )
     passed = f"{verdicts.count('pass')}/{len(verdicts)}" * bool(verdicts)
     return name, function, passed, *point, _verdict(verdicts, is_tested)

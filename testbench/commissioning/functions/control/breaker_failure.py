@@ -7,7 +7,16 @@ from dataclasses import replace
 from firmware_models.elements.control.breaker_failure import DROPOUT, BreakerFailureSettings
 from firmware_models.measurement.meter import Meter
 from firmware_models.settings.ratings import BINARY_INPUTS, suffix
-from testbench.commissioning.drafting import LOOK, Stimulus, Subject, Writer, from_cold, on_if, step
+from testbench.commissioning.drafting import (
+    LONGEST_WAIT,
+    LOOK,
+    Stimulus,
+    Subject,
+    Writer,
+    from_cold,
+    on_if,
+    step,
+)
 from testbench.commissioning.functions.control.followers import (
     causes,
     in_service,
@@ -108,7 +117,11 @@ def _earth_detector(subject: Subject, stage: BreakerFailureSettings) -> Iterator
                 last, own = prediction.course(states)[-1], prediction.course(one.until(one.time))[-1]
                 by_phase, by_earth = _multiples(subject, stage, last)
                 is_clear = by_phase < 0.8 and abs(by_earth - 1) > 0.02 and prediction.is_free(name, [last])
-                if is_clear and prediction.measures_alike(name, own, last):
+                time = (
+                    one.time if prediction.measures_alike(name, own, last) else prediction.latest(name, last)
+                )
+                if is_clear and time < LONGEST_WAIT:
+                    states = [*one.before, (time, one.fault | extra)]
                     title = f"{name}, earth current at {100 * by_earth:.3g} %" if by_earth else name
                     if not any(one.get("name") == title for one in steps):
                         # A step overshoots, and the detector has no hysteresis to keep that.

@@ -16,8 +16,6 @@ from testbench.commissioning.functions.control.followers import (
     membership,
     through_all,
 )
-from testbench.commissioning.prediction import Stretch
-from testbench.commissioning.steady_state import outlook
 from testbench.commissioning.values import Draft, Timed, amps
 
 _CLOSED_BY = 0.06  # seconds beyond a dead time, by which the stage has dropped out and the order has come
@@ -58,18 +56,6 @@ def _through(subject: Subject, stage: RecloserSettings, name: str) -> Iterator[S
                 yield replace(one, before=[(REST, rest)], time=math.inf, after=rest, shows_in=lasts)
 
 
-def _latest(subject: Subject, name: str, stretch: Stretch) -> float:
-    stage = subject.stages[name]
-    if not (
-        isinstance(stage, InverseTimeSettings)
-        and stage.enabled
-        and subject.prediction.is_free(name, [stretch])
-    ):
-        return math.inf
-    least, timing = outlook(stage, stretch.moments[0]).least, stage.timing()
-    return 1.02 * timing.time(least * timing.start) + LOOK if least > 1 else math.inf
-
-
 def _lockouts(subject: Subject, stage: RecloserSettings) -> Iterator[Stimulus]:
     """Faults that surely operate both a stage that it follows and one that locks it out."""
     followed = in_service(subject, stage, tripping=True)
@@ -86,7 +72,9 @@ def _lockouts(subject: Subject, stage: RecloserSettings) -> Iterator[Stimulus]:
     for names, others in ((locking, followed), (followed, locking)):
         for one in through_all(names, lambda name: causes(subject, name)):
             last = subject.prediction.course(one.until(one.time))[-1]
-            time = max(one.time, min((_latest(subject, name, last) for name in others), default=math.inf))
+            time = max(
+                one.time, min((subject.prediction.latest(name, last) for name in others), default=math.inf)
+            )
             if time < math.inf and "to" not in one.fault:
                 yield replace(one, time=math.inf, shows_in=time, sign="alarm", is_pulse=True)
 
