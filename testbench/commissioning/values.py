@@ -3,13 +3,13 @@
 import cmath
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from firmware_models.settings.ratings import Ratings
 from firmware_models.settings.units import Kind, show
-from relaysim.service.injection import Harmonic
 from testbench.plant.network import phase_turn
+from testbench.sources.spelling import phasor_text
 
 Draft = dict[str, Any]
 """A table of a plan: a test, a step or a state."""
@@ -18,16 +18,11 @@ Timed = Sequence[tuple[float, Draft]]
 
 
 def amps(value: complex, order: int = 1) -> str:
-    return _phasor(value, Kind.CURRENT, order)
+    return phasor_text(value, Kind.CURRENT, order)
 
 
 def volts(value: complex, order: int = 1) -> str:
-    return _phasor(value, Kind.VOLTAGE, order)
-
-
-def _phasor(value: complex, kind: Kind, order: int) -> str:
-    angle = round(math.degrees(cmath.phase(value)), 2)
-    return show(abs(value), kind) + f" h{order}" * (order > 1) + f" @ {angle:g} deg" * bool(angle)
+    return phasor_text(value, Kind.VOLTAGE, order)
 
 
 def seconds(value: float) -> str:
@@ -87,21 +82,3 @@ def one_line_voltage(ratings: Ratings, first_phase: int, odd: float, others: flo
     height = 1j * math.sqrt(others**2 - odd**2 / 4) * (1 if ratings.relay.rotation == "ABC" else -1)
     corners = [odd / 2 - height / 3, -odd / 2 - height / 3, 2 * height / 3]
     return phase_voltages([corners[(n - first_phase) % 3] for n in range(3)])
-
-
-def currents_table(ratings: Ratings, phasors: Mapping[Harmonic, complex]) -> Draft:
-    """A balanced set is written as one key."""
-    least = 1e-9 * max(map(abs, phasors.values()), default=0.0)
-    orders, turn = sorted({order for _, order in phasors}), phase_turn(ratings)
-    waves = {name: [phasors.get((name, order), 0j) for order in orders] for name, _ in phasors}
-    for end in ("", "2", "3"):
-        three = [waves.get(f"I{phase}{end}", [0j] * len(orders)) for phase in "ABC"]
-        terms = zip(orders, *three, strict=True)
-        if all(abs(b - a * turn**h) + abs(c - a / turn**h) <= least for h, a, b, c in terms):
-            waves = {name: wave for name, wave in waves.items() if not re.fullmatch(f"I[ABC]{end}", name)}
-            waves[f"I{end}"] = three[0]
-    texts = {
-        name: " + ".join(amps(x, order) for order, x in zip(orders, wave, strict=True) if abs(x) > least)
-        for name, wave in waves.items()
-    }
-    return {name: text for name, text in texts.items() if text}

@@ -14,7 +14,6 @@ from testbench.commissioning.values import (
     Timed,
     amps,
     celsius,
-    currents_table,
     hertz,
     phase_voltages,
     ramped,
@@ -24,6 +23,7 @@ from testbench.commissioning.values import (
     volts,
 )
 from testbench.kinds.differential import balanced, on_winding
+from testbench.sources.spelling import currents_table
 
 _LOAD_TIME = 2.0
 _LOADS = (0.8, 0.6, 0.4, 0.2, 0.1, 0.05, 0.0)

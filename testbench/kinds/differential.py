@@ -2,7 +2,6 @@
 
 import cmath
 import math
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Literal
@@ -14,12 +13,13 @@ from firmware_models.elements.restricted_earth_fault.zone import zone_of
 from firmware_models.errors import BadValueError
 from firmware_models.settings.fields import Quantity, Table, default
 from firmware_models.settings.ratings import Ratings, Winding, suffix
-from firmware_models.settings.units import Kind, show
+from firmware_models.settings.units import Kind
 from relaysim.service.injection import Harmonic, State
 from testbench.equations import referred
 from testbench.kinds.base import SETTLING, Bench, StageTest, ramp_value, waiting_time
 from testbench.plant.network import phase_turn
 from testbench.results import Limit, Measurement
+from testbench.sources.spelling import currents_table
 from testbench.sources.states import in_words
 
 PerUnit = Annotated[float, Quantity(Kind.FRACTION, "0 pu", "100 pu")]
@@ -53,13 +53,8 @@ def balanced(ratings: Ratings, size: complex, order: int = 1) -> list[complex]:
     return [size * phase_turn(ratings) ** (n * order) for n in range(3)]
 
 
-def largest_currents(ratings: Ratings, phasors: Phasors) -> str:
-    """The largest fundamental in each set of CTs, in words."""
-    sets: dict[str, tuple[float, str]] = {}
-    for (name, order), current in phasors.items():
-        if order == 1 and abs(current) > 1.001 * sets.get(key := re.sub("[ABC]", "", name), (0.0, ""))[0]:
-            sets[key] = abs(current), name
-    return in_words({name: show(size, Kind.CURRENT) for size, name in sets.values()}, ratings)
+def currents_in_words(ratings: Ratings, phasors: Phasors) -> str:
+    return in_words(currents_table(ratings, phasors), ratings)
 
 
 def search(
@@ -112,7 +107,10 @@ class Stability(TwoWindingTest):
                 time = bench.time_to(
                     stage, "pickup", rest, replace(rest, phasors={**rest.phasors, **phasors}, duration=1.5)
                 )
-                seen, injected = "stable" if time is None else "picked up", largest_currents(ratings, phasors)
+                seen, injected = (
+                    "stable" if time is None else "picked up",
+                    currents_in_words(ratings, phasors),
+                )
                 yield Measurement(f"{name}, {size:g} pu", "stable", seen, injected=injected)
 
 
@@ -141,7 +139,7 @@ class Characteristic(TwoWindingTest):
             ends = [share * limit.expected for share in _SEARCH]
             first, last = (self.injection(bench.ratings, point.through, end) for end in ends)
             measured = search(bench, stage, rest, first, last, ends)
-            injected = largest_currents(
+            injected = currents_in_words(
                 bench.ratings, self.injection(bench.ratings, point.through, limit.expected)
             )
             yield Measurement(
@@ -200,7 +198,7 @@ class DifferentialTime(StageTest):
             phasors = on_winding(bench.ratings, 1, balanced(bench.ratings, point.differential))
             fault = replace(rest, phasors={**rest.phasors, **phasors}, duration=waiting_time(limit))
             time = bench.time_to(stage, self.output, rest, fault)
-            injected = largest_currents(bench.ratings, phasors)
+            injected = currents_in_words(bench.ratings, phasors)
             yield Measurement(
                 f"{self.output} time at {point.differential:g} pu", limit, time, injected=injected
             )
@@ -224,11 +222,11 @@ class HarmonicThreshold(StageTest):
         ends = [share * limit.expected for share in reversed(_SEARCH)]
         # In this phase the harmonic leaves no flat stretch that could pass for an inrush gap.
         skew = cmath.rect(self.differential, math.pi / 2)
-        first, last = (
-            on_winding(ratings, 1, balanced(ratings, skew * end, self.order), self.order) for end in ends
+        fundamental = on_winding(ratings, 1, balanced(ratings, self.differential))
+        first, last, expected = (
+            fundamental | on_winding(ratings, 1, balanced(ratings, skew * share, self.order), self.order)
+            for share in (*ends, limit.expected)
         )
-        first |= on_winding(ratings, 1, balanced(ratings, self.differential))
         measured = search(bench, stage, bench.state(self.base, SETTLING), first, last, ends)
-        yield Measurement(
-            f"harmonic {self.order} threshold", limit, measured, injected=largest_currents(ratings, first)
-        )
+        injected = currents_in_words(ratings, expected)
+        yield Measurement(f"harmonic {self.order} threshold", limit, measured, injected=injected)

@@ -60,7 +60,7 @@ class Ramp(StageTest):
         for name, expected, measured in (("pickup", self.pickup, pickup), ("dropout", self.dropout, dropout)):
             if expected:
                 limit = Limit.parse(expected, self.tolerance, kind, bases)
-                yield Measurement(name, limit, measured, injected=f"ramp of {key}")
+                yield Measurement(name, limit, measured, injected=f"{key} {self.start}, ramped to {self.end}")
         if self.ratio:
             ratio = dropout / pickup if isinstance(dropout, float) and isinstance(pickup, float) else None
             yield Measurement(

@@ -59,6 +59,8 @@ def _particulars(heading: Heading, relays: Sequence[RelayCoverage], device: str)
     now = datetime.now().astimezone()
     names = ", ".join(dict.fromkeys(settings.name for settings, _ in own))
     files = own[0][1].path.name if len(own) == 1 else f"{len(own)} plans"
+    if len(sources := {settings.path for settings, _ in own}) == 1 and (source := sources.pop()):
+        files += f", on the settings in {source.name}"
     rows = [
         ("Site", heading.site, "Date", heading.date or now.date().isoformat()),
         ("Bay", heading.bay, "Time", heading.time or ("" if heading.date else f"{now:%H:%M %Z}")),

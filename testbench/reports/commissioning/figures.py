@@ -68,6 +68,12 @@ def figure_of(result: TestResult, plan: Plan | None) -> Any:
             places = {"x": [nominal.across(*pair) for pair in own], "y": [value for _, value in own]}
             marker = {"symbol": symbol, "color": colour, "size": 9}
             figure.add_trace(go.Scatter(**places, name=name, mode="markers", marker=marker))
+    if missing := [(x, limit.expected) for x, limit, m in points if not isinstance(m.measured, float)]:
+        places = {"x": [nominal.across(*pair) for pair in missing], "y": [value for _, value in missing]}
+        marker = {"symbol": "square-open", "color": drawing.VERMILION, "size": 11}
+        figure.add_trace(
+            go.Scatter(**places, name="fail: due here, not found", mode="markers", marker=marker)
+        )
     return figure
 
 

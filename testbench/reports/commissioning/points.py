@@ -5,7 +5,7 @@ import re
 from relaysim.report.page import Block, Cell
 from testbench.results import Limit, Measurement, TestResult
 
-_JOINT = re.compile(r"(?<=\d) (?=[A-Za-z%])|(?<=[AV]) (?=sec)|(?<=[@IVABCN23]) (?=[-\d])")
+_JOINT = re.compile(r"(?<=\d) (?=[A-Za-z%])|(?<=[@IVABCN23]) (?=[-\d])")
 STYLES = {"pass": "good", "fail": "bad", "error": "bad", "skipped": ""}
 _NUMBERS = ("Point", "Injected", "Expected", "Measured", "Deviation", "Tolerance", "Verdict")
 _OUTCOMES = ("Point", "Injected", "Expected", "Found", "Verdict")

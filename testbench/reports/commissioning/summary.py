@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from firmware_models.settings.fields import fold
+from relaysim.files.text import counted
 from relaysim.report.page import Block, Cell
 from testbench.plans.coverage import Coverage, StageCoverage
 from testbench.reports.commissioning.points import STYLES, deviation_of, unbroken
@@ -53,7 +54,7 @@ def by_stage(results: Sequence[TestResult], coverage: Coverage) -> Iterator[Bloc
         if whole := [(n, result) for n, result in left if not result.stage]:
             rows.insert(0, _row("", "The relay as a whole", whole))
         title = "Summary" + f": {relay.settings.path or relay.settings.name}" * (len(coverage.relays) > 1)
-        yield Block(title, _worst_of_all(results, paths), _HEADINGS, rows, style="summary")
+        yield Block(title, list(_worst_of_all(results, paths)), _HEADINGS, rows, style="summary")
 
 
 def _belongs(result: TestResult, stage: StageCoverage, in_force: str) -> bool:
@@ -62,21 +63,29 @@ def _belongs(result: TestResult, stage: StageCoverage, in_force: str) -> bool:
 
 
 def _worst(tests: Numbered) -> tuple[int, TestResult, Measurement] | None:
-    """A point that fails comes before any that passes; then the share of its tolerance decides."""
+    """A point that fails comes before any that passes; of those, one that gave no value; then the share of tolerance."""
     points = [(n, result, one) for n, result in tests for one in result.measurements]
     ranked = [point for point in points if point[2].tolerance_used is not None or not point[2].passed]
-    return max(ranked, key=lambda point: (not point[2].passed, point[2].tolerance_used or 0.0), default=None)
+    return max(ranked, key=lambda point: _badness(point[2]), default=None)
 
 
-def _worst_of_all(results: Sequence[TestResult], paths: set[str]) -> list[str]:
-    worst = _worst([(n, result) for n, result in enumerate(results, 1) if result.plan in paths])
-    if worst is None or worst[2].tolerance_used is None:
-        return []
-    number, result, point = worst
-    share = f"{100 * (point.tolerance_used or 0):.0f} % of its tolerance"
-    return [
-        f"The worst deviation is {deviation_of(point, ' ')}, or {share}, in test {number} ({result.name})."
+def _badness(point: Measurement) -> tuple[bool, bool, float]:
+    return not point.passed, point.measured is None, point.tolerance_used or 0.0
+
+
+def _worst_of_all(results: Sequence[TestResult], paths: set[str]) -> Iterator[str]:
+    points = [
+        (n, result, one)
+        for n, result in enumerate(results, 1)
+        if result.plan in paths
+        for one in result.measurements
     ]
+    if unmeasured := sum(not one.passed and one.tolerance_used is None for _, _, one in points):
+        yield f"{counted(unmeasured, 'point')} failed with no deviation to measure, as when a stage does not operate."
+    if measured := [point for point in points if point[2].tolerance_used is not None]:
+        number, result, point = max(measured, key=lambda point: point[2].tolerance_used or 0.0)
+        share = f"{100 * (point.tolerance_used or 0):.0f} % of its tolerance"
+        yield f"The worst deviation measured is {deviation_of(point, ' ')}, or {share}, in test {number} ({result.name})."
 
 
 def _row(name: str, function: str, tests: Numbered, is_tested: bool = True) -> tuple[object, ...]:

@@ -16,8 +16,9 @@ from testbench.commissioning.drafting import (
     hysteresis,
     simple_stimulus,
 )
-from testbench.commissioning.values import Draft, currents_table, per_unit, seconds
+from testbench.commissioning.values import Draft, per_unit, seconds
 from testbench.kinds.differential import Phasors, balanced
+from testbench.sources.spelling import currents_table
 
 NEVER = 100.0
 """An Id at which the search for a pickup gives up."""
