@@ -2,9 +2,9 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 from typer import Argument, Option
@@ -14,7 +14,9 @@ from relaysim.errors import RelaysimError
 from relaysim.files.text import counted
 
 if TYPE_CHECKING:
+    from relaysim.settings import Settings
     from testbench.devices.driver import Device
+    from testbench.plans.coverage import Coverage
     from testbench.results import TestResult
 
 _STYLES = {"pass": "green", "fail": "bold red", "error": "bold red", "skipped": "yellow"}
@@ -72,31 +74,32 @@ def run(
     as_json: options.Json = False,
 ) -> None:
     """Run test plans and cases."""
-    from relaysim.files.output import protect_inputs, write_text
+    from relaysim.files.output import protect_inputs
     from testbench.plans.coverage import coverage_of
     from testbench.plans.running import run_selected, select
-    from testbench.reports.junit import junit_xml
     from testbench.results import all_passed, summary
 
-    selection = select(
-        paths, options.load_settings(settings_file) if settings_file else None, names or (), tags or ()
-    )
-    plans, results = selection.plans, []
-    protect_inputs([junit, report], [*(plan.path for plan in plans), *(plan.settings.path for plan in plans)])
-    with _device(url, longest) as device:
-        for result in terminal.with_progress(
-            run_selected(selection, device), len(selection.tests), "Testing"
-        ):
-            results.append(result)
-            if as_json:
-                terminal.print_json(result.as_dict())
-        coverage = coverage_of(selection, results, device)
-    if junit:
-        write_text(junit, junit_xml(results, coverage.notes()))
-    if report:
-        from testbench.reports.commissioning import write_commissioning_report
-
-        write_commissioning_report(report, results, coverage, f"over {url}" if url else "in simulated time")
+    files = _ResultFiles(junit, report, f"over {url}" if url else "in simulated time")
+    with files.outdated_by_an_error(paths[0]):
+        settings = options.load_settings(settings_file) if settings_file else None
+        selection = select(paths, settings, names or (), tags or ())
+        for option in selection.unmatched(names or (), tags or ()):
+            terminal.warn(f"{option} selects no test")
+        plans, results = selection.plans, []
+        protect_inputs(
+            [junit, report], [*(plan.path for plan in plans), *(plan.settings.path for plan in plans)]
+        )
+        with _device(url, longest) as device:
+            if device and settings:
+                _warn_if_not_in(device, settings)
+            for result in terminal.with_progress(
+                run_selected(selection, device), len(selection.tests), "Testing"
+            ):
+                results.append(result)
+                if as_json:
+                    terminal.print_json(result.as_dict())
+            coverage = coverage_of(selection, results, device)
+    files.write(results, coverage)
     passed = all_passed(results)
     if as_json:
         for note in coverage.notes():
@@ -112,6 +115,53 @@ def run(
         )
     if not passed:
         raise typer.Exit(terminal.SOME_FAILED)
+
+
+class _ResultFiles(NamedTuple):
+    junit: Path | None
+    report: Path | None
+    how_run: str
+
+    def write(self, results: Sequence["TestResult"], coverage: "Coverage") -> None:
+        from relaysim.files.output import write_text
+        from testbench.reports.junit import junit_xml
+
+        if self.junit:
+            write_text(self.junit, junit_xml(results, coverage.notes()))
+        if self.report:
+            from testbench.reports.commissioning import write_commissioning_report
+
+            write_commissioning_report(self.report, results, coverage, self.how_run)
+
+    @contextmanager
+    def outdated_by_an_error(self, plan: Path) -> Iterator[None]:
+        """Or else CI would publish the files of an earlier run, which passed."""
+        from testbench.plans.coverage import Coverage
+        from testbench.results import TestResult
+
+        def if_earlier(path: Path | None) -> Path | None:
+            return (
+                path if path and path.is_file() and path.suffix.lower() in (".xml", ".html", ".htm") else None
+            )
+
+        try:
+            yield
+        except RelaysimError as error:
+            earlier = self._replace(junit=if_earlier(self.junit), report=if_earlier(self.report))
+            earlier.write(
+                [TestResult(str(plan), plan.name, "", "error", message=str(error))], Coverage([], 0, 0, 1)
+            )
+            raise
+
+
+def _warn_if_not_in(device: "Device", settings: "Settings") -> None:
+    from testbench.devices.driver import CannotRunError
+    from testbench.kinds.issued import differences
+
+    with suppress(CannotRunError):
+        if not any(differences(settings, device.settings)):
+            return
+    terminal.warn(f"{settings.path} is not sent to the device, which is tested with its own settings")
 
 
 @contextmanager

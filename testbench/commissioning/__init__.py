@@ -7,6 +7,7 @@ from typing import Any
 from firmware_models.settings.units import Kind, show
 from relaysim.settings import Settings
 from testbench.commissioning import every_stage, whole_relay
+from testbench.commissioning.blocking import blocking
 from testbench.commissioning.drafting import Subject
 from testbench.commissioning.functions import WRITERS
 from testbench.commissioning.prediction import Prediction
@@ -89,7 +90,7 @@ def _stage_tests(subject: Subject) -> Iterator[Draft]:
     own = (draft for variant in subject.variants() for draft in WRITERS[stage.function].tests(variant, stage))
     tests = screened(subject, own)
     tests += screened(subject, (draft for one in stimuli for draft in every_stage.outputs(subject, one)))[:1]
-    tests += [draft for draft in every_stage.blocking(subject, stimuli) if injections_of(subject, draft)]
+    tests += [draft for draft in blocking(subject, stimuli) if injections_of(subject, draft)]
     yield from tests
     if not (stimuli and tests):
         yield subject.test("write this test", "unwritten", "", reason=_why_untestable(subject))

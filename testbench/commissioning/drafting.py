@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, NamedTuple
 
-from firmware_models.settings.ratings import Ratings
+from firmware_models.elements.machine.starts import StartingSettings
+from firmware_models.settings.ratings import Ratings, suffix
 from firmware_models.settings.units import Kind, show
 from firmware_models.stage import StageSettings
 from testbench.commissioning.prediction import Prediction
-from testbench.commissioning.values import Draft, Timed, percent, ramped, seconds, timed_tables, volts
+from testbench.commissioning.values import Draft, Timed, amps, percent, ramped, seconds, timed_tables, volts
 
 DEFINITE_TOLERANCE = "1 % or 2 ms"
 REST = 0.2
@@ -18,6 +19,7 @@ LOOK = 0.1
 """The seconds in which a stage picks up or drops out, with time to spare."""
 LONGEST_WAIT = 2000.0
 """Seconds. A test that would take longer is left out, unless the stage has no other."""
+_LIGHT_LOAD = 0.08  # of Ib: a running motor, and far below any overcurrent stage that 48 would block
 _DIFFERENTIALS = {"87T", "87M", "87G"}
 _RAMP_LAG = (
     0.001  # the share of a threshold by which a ramp may move in the cycle that it takes to measure it
@@ -67,6 +69,8 @@ class Subject:
     """Of the rated voltage, in the states around a test."""
     is_through: bool = False
     """Whether currents leave by another winding, so that a differential stage stays quiet."""
+    run_up: tuple[float, Draft] | None = None
+    """The load of a running motor, and how long it takes to end a start, so that 48 stays quiet."""
 
     @property
     def ratings(self) -> Ratings:
@@ -104,14 +108,19 @@ class Subject:
     def is_free(self, states: Timed) -> bool:
         """Whether nothing would block the stage during these states."""
         is_plain = not (self.stage.blocked_by or self.prediction.standing_inputs)
-        passing = [(time, self._passing(state)) for time, state in states]
-        return is_plain or self.prediction.is_free(self.name, self.prediction.course(passing))
+        return is_plain or self.prediction.is_free(self.name, self.prediction.course(self._applied(states)))
 
     def _passing(self, state: Draft) -> Draft:
-        return state | {"through": True} if self.is_through else state
+        """With what this variant adds to every state."""
+        loaded = self.run_up[1] | state if self.run_up else state
+        return loaded | {"through": True} if self.is_through else loaded
+
+    def _applied(self, states: Timed) -> Timed:
+        lead_in = [(self.run_up[0], self.healthy)] if self.run_up else []
+        return [(time, self._passing(state)) for time, state in (*lead_in, *states)]
 
     def variants(self) -> Iterator["Subject"]:
-        """With other voltages around its tests, or through current, which may keep a blocking stage quiet."""
+        """With other voltages, through current or a running motor, which may keep a blocking stage quiet."""
         shares = (1.0, 0.0, 0.6, 1.3) if self.has_blocking_stage and self.ratings.inputs.vt else (1.0,)
         blockers = {self.stages[source].function for source in self.stage.blocked_by if source in self.stages}
         may_pass = bool(blockers & _DIFFERENTIALS) and self.stage.function not in (*_DIFFERENTIALS, "64REF")
@@ -119,19 +128,24 @@ class Subject:
             (False, True) if may_pass and self.ratings.inputs.ct2 else (False,), shares
         ):
             yield replace(self, voltage_share=share, is_through=is_through)
+        for blocker in map(
+            self.stages.get, self.stage.blocked_by if self.stage.function in ("50", "51") else ()
+        ):
+            if isinstance(blocker, StartingSettings) and blocker.function == "48":
+                load = {"I" + suffix(blocker.winding): amps(_LIGHT_LOAD * blocker.base_current)}
+                yield replace(self, run_up=(1.1 * blocker.settling + 2 * REST, load))
 
     def other(self, name: str) -> "Subject":
-        return replace(self, name=name, is_through=False)
+        return replace(self, name=name, is_through=False, run_up=None)
 
     def stimuli(self) -> Iterator[Stimulus]:
         """Those that nothing blocks, the usual one first."""
         for variant in self.variants() if self.stage.enabled else ():
             for one in self.writers[self.stage.function].stimuli(variant, self.stage):
                 if variant.is_free(one.until(min(one.time, 1e5))):
-                    before = [(time, variant._passing(state)) for time, state in one.before]
                     yield replace(
                         one,
-                        before=before,
+                        before=variant._applied(one.before),
                         fault=variant._passing(one.fault),
                         after=variant._passing(one.after),
                     )
@@ -139,7 +153,8 @@ class Subject:
     def test(self, title: str, kind: str, keys: str, **fields: Any) -> Draft:
         """`keys` are those that the test would show to be wrong, parted by spaces."""
         own = [key for key in keys.split() if key in type(self.stage).model_fields]
-        fields |= {"base": self._passing(fields.get("base", {}))} if self.is_through else {}
+        fields |= {"base": self._passing(fields.get("base", {}))} if self._passing({}) else {}
+        fields |= {"lead_in": {"duration": seconds(self.run_up[0])}} if self.run_up else {}
         return {"name": f"{self.name}: {title}", "kind": kind, "keys": own, "stage": self.name, **fields}
 
     def ramps(
@@ -206,8 +221,11 @@ class Subject:
             lasts = one.time if "to" in one.fault else 1.25 * one.time
             yield self.interval("delay", keys, one.until(lasts), edges, delay, DEFINITE_TOLERANCE)
 
-    def steps(self, title: str, keys: str, steps: Iterable[Draft], base: Draft | None = None) -> Draft:
-        return self.test(title, "steps", keys, base=base or {}, steps=list(steps))
+    def steps(
+        self, title: str, keys: str, steps: Iterable[Draft], base: Draft | None = None, untried: str = ""
+    ) -> Draft:
+        doubt = {"untried": untried} if untried else {}
+        return self.test(title, "steps", keys, **doubt, base=base or {}, steps=list(steps))
 
 
 def step(name: str, inject: Draft, duration: float = LOOK, /, **outputs: object) -> Draft:
@@ -220,6 +238,10 @@ def from_cold(states: Timed, name: str, **outputs: object) -> list[Draft]:
     steps = [step("", state, duration) for duration, state in states[:-1]]
     steps.append(step(name, states[-1][1], states[-1][0], **outputs))
     return [{"cold": True} | steps[0], *steps[1:]]
+
+
+def any_of(names: Sequence[str]) -> str:
+    return " or ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
 
 
 def on_if(condition: object) -> str:

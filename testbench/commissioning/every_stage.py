@@ -1,16 +1,13 @@
-"""Tests of the keys that every stage has: `action`, `latch` and `blocked_by`."""
+"""Tests of the keys that every stage has: `action` and `latch`."""
 
 import math
 from collections.abc import Iterator
-from itertools import islice, product
+from itertools import islice
 
-from firmware_models.settings.ratings import BINARY_INPUTS
 from testbench.commissioning.drafting import LONGEST_WAIT, REST, Stimulus, Subject, from_cold, on_if, step
-from testbench.commissioning.prediction import Course, Stretch
-from testbench.commissioning.values import Draft, Timed
+from testbench.commissioning.values import Draft
 
-_MOST_TRIED = 12  # stimuli of each of two stages
-_MOST_PAIRED = 3  # the same, for a stage that must not block it
+_MOST_TRIED = 12  # stimuli
 _LONGEST_IDLE = 60.0  # seconds
 
 
@@ -52,158 +49,3 @@ def stays_idle(subject: Subject) -> Draft:
             states += stimulus.until(stimulus.time if stimulus.time < _LONGEST_IDLE else stimulus.shows_in)
     expected = dict.fromkeys(("pickup", "trip", "alarm", "close"), "never")
     return subject.steps("stays idle", "", (step("", state, time, **expected) for time, state in states))
-
-
-def blocking(subject: Subject, stimuli: list[Stimulus]) -> Iterator[Draft]:
-    """Each source in `blocked_by` holds the stage back, and nothing else does."""
-    signed = [one for one in stimuli if one.sign][:_MOST_TRIED]
-    if not signed:
-        return
-    by_source = [_blocked_by(subject, source, stimuli) for source in subject.stage.blocked_by]
-    steps = [one for steps in by_source for one in steps]
-    if steps := [*steps, *_other_inputs(subject, signed), *_other_stages(subject, signed)]:
-        yield subject.steps("blocking", "blocked_by" * all(by_source), steps)
-
-
-def _with_inputs(states: Timed, inputs: list[str]) -> Timed:
-    return [(states[0][0], states[0][1] | dict.fromkeys(inputs, True)), *states[1:]]
-
-
-def _blocked_by(subject: Subject, source: str, stimuli: list[Stimulus]) -> list[Draft]:
-    own = stimuli[0]
-    if source not in subject.stages:
-        is_usable = source not in subject.prediction.standing_inputs
-        states = _with_inputs(own.until(own.shows_in), [source])
-        return from_cold(states, f"{source} on", **{own.sign: "never"}) if is_usable else []
-    theirs = list(islice(subject.other(source).stimuli(), _MOST_TRIED))
-    for own, other in product(stimuli[:_MOST_TRIED], theirs):
-        for fault in (own.fault | other.fault, other.fault | own.fault):
-            if both := _together(subject, own, source, other, fault):
-                return from_cold(
-                    both, f"{source} picked up", **{own.sign: "never" if own.is_pulse else "off"}
-                )
-    return []
-
-
-def _together(subject: Subject, own: Stimulus, source: str, other: Stimulus, fault: Draft) -> Timed | None:
-    """States that end in `fault`, if that surely holds both stages picked up."""
-    if other.is_pulse or not other.sign or (own.needs_before and other.needs_before):
-        return None
-    if other.needs_before or other.causes or own.causes:
-        if own.needs_before or "to" in fault:
-            return None
-        lead = other.until(other.shows_in)
-    else:
-        lead = [(time, state | other.fault if own.is_pulse else state) for time, state in own.before]
-    states, prediction = [*lead, (max(own.shows_in, other.shows_in), fault)], subject.prediction
-    course = prediction.course(states)
-    if subject.stage.function == "86" and prediction.may_pick_up(subject.name, course[:-1]):
-        return None
-    if own.is_pulse and not all(_still_works(subject.other(source), other, one) for one in course):
-        return None
-    lasts = prediction.is_free(source, course) and _still_works(subject.other(source), other, course[-1])
-    return states if lasts and _still_works(subject, own, course[-1]) else None
-
-
-def _still_works(subject: Subject, stimulus: Stimulus, stretch: Stretch) -> bool:
-    """Whether the stage, unless it is blocked, does in this state what it does in the stimulus's own fault."""
-    prediction = subject.prediction
-    if prediction.surely_picks_up(subject.name, stretch):
-        return True
-    (alone,) = prediction.course([(stretch.duration, stimulus.fault)])
-    is_alike = all(
-        prediction.measures_alike(name, alone, stretch) for name in (subject.name, *stimulus.causes)
-    )
-    return is_alike and all(prediction.is_free(name, [stretch]) for name in stimulus.causes)
-
-
-def _other_inputs(subject: Subject, stimuli: list[Stimulus]) -> Iterator[Draft]:
-    """An input that blocks or starts the cause of one stimulus may leave another alone."""
-    waiting = list(BINARY_INPUTS)
-    for own in stimuli:
-        if harmless := [name for name in waiting if _is_harmless(subject, own, name)]:
-            title = "other inputs" if len(waiting) == len(BINARY_INPUTS) else ", ".join(harmless)
-            states = _with_inputs(own.until(own.shows_in), harmless)
-            yield from from_cold(states, f"{title} on", **{own.sign: "seen"})
-        waiting = [name for name in waiting if name not in (*harmless, *subject.stage.blocked_by)]
-
-
-def _is_harmless(subject: Subject, own: Stimulus, name: str) -> bool:
-    prediction, stage = subject.prediction, subject.stage
-    # Any trip may lock a recloser out.
-    heeded = subject.stages if stage.function == "79" else (subject.name, *own.causes, *stage.follows())
-    if any(name in subject.stages[one].slow_inputs() for one in heeded):
-        return False
-    course = prediction.course(_with_inputs(own.until(own.shows_in), [name]))
-    return all(prediction.is_free(one, course) for one in (subject.name, *own.causes))
-
-
-def _other_stages(subject: Subject, stimuli: list[Stimulus]) -> Iterator[Draft]:
-    """As many of them at once as one state can pick up; then the rest, one by one."""
-    waiting = {
-        name: list(islice(subject.other(name).stimuli(), _MOST_PAIRED))
-        for name in subject.stages
-        if name not in (subject.name, *subject.stage.blocked_by, *subject.stage.follows())
-    }
-    while found := _most_at_once(subject, stimuli[0], waiting):
-        names, states = found
-        waiting = {name: theirs for name, theirs in waiting.items() if name not in names}
-        yield from from_cold(states, f"{', '.join(names)} picked up", **{stimuli[0].sign: "on"})
-    for name, theirs in waiting.items():
-        pairs = product(stimuli[:_MOST_PAIRED], theirs)
-        yield from next(filter(None, (_in_spite_of(subject, own, name, other) for own, other in pairs)), ())
-
-
-def _most_at_once(
-    subject: Subject, own: Stimulus, waiting: dict[str, list[Stimulus]]
-) -> tuple[list[str], Timed] | None:
-    if own.is_pulse or "to" in own.fault:
-        return None
-    prediction = subject.prediction
-
-    def suits(fault: Draft, names: list[str]) -> bool:
-        course = prediction.course([*own.before, (own.shows_in, fault)])
-        if not all(prediction.surely_picks_up(name, course[-1]) for name in names):
-            return False
-        return _is_undisturbed(subject, names, course) and _still_works(subject, own, course[-1])
-
-    fault, names, lasts = own.fault, list[str](), own.shows_in
-    for name, theirs in waiting.items():
-        steady = (one for one in theirs if "to" not in one.fault)
-        tries = ((merged, one) for one in steady for merged in (fault, fault | one.fault, one.fault | fault))
-        if found := next((pair for pair in tries if suits(pair[0], [*names, name])), None):
-            fault, names, lasts = found[0], [*names, name], max(lasts, found[1].shows_in)
-    before = own.before if own.needs_before or subject.has_blocking_stage else []
-    return (names, [*before, (lasts, fault)]) if names else None
-
-
-def _is_undisturbed(subject: Subject, others: list[str], course: Course) -> bool:
-    """Nothing blocks the stage, and no trip of `others` locks it out."""
-    prediction = subject.prediction
-    if subject.stage.function == "79" and any(
-        prediction.earliest(name, course) < math.inf for name in others
-    ):
-        return False
-    return prediction.is_free(subject.name, course)
-
-
-def _in_spite_of(subject: Subject, own: Stimulus, name: str, other: Stimulus) -> list[Draft]:
-    """For a stage that needs states before its fault, or that must be picked up before a pulse."""
-    prediction = subject.prediction
-    for fault in (own.fault | other.fault, other.fault | own.fault):
-        states = _together(subject, own, name, other, fault)
-        if not states or name in own.causes or subject.name in other.causes:
-            continue
-        course, alone = prediction.course(states), prediction.course(own.until(own.shows_in))
-        heeded = (subject.name, *own.causes, *subject.stage.follows())
-        starts_as_usual = not (own.is_pulse or own.needs_before or own.causes) or (
-            len(course) == len(alone)
-            and all(
-                prediction.measures_alike(one, *pair)
-                for one in heeded
-                for pair in zip(course, alone, strict=True)
-            )
-        )
-        if starts_as_usual and _is_undisturbed(subject, [name], course):
-            return from_cold(states, f"{name} picked up", **{own.sign: "seen" if own.is_pulse else "on"})
-    return []

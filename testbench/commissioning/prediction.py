@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from firmware_models.elements.control.followers import FollowerSettings
 from firmware_models.elements.current.inverse_time import InverseTimeSettings
-from firmware_models.elements.machine.starts import STOP_LEVEL
+from firmware_models.elements.machine.starts import START_LEVEL, STOP_LEVEL
 from firmware_models.measurement.meter import Meter
 from firmware_models.settings.ratings import Ratings
 from firmware_models.stage import StageSettings
@@ -100,6 +100,8 @@ class Prediction:
             return self._first_cause(stage, course) < math.inf
         if stage.function == "51LR":
             course = self._after_a_start(stage, course)
+        if stage.function == "48":
+            course = self._once_stopped(stage, course)
         return any(outlook(stage, moment).most > 1 for stretch in course for moment in stretch.moments)
 
     def _after_a_start(self, stage: Any, course: Course) -> Course:
@@ -111,6 +113,17 @@ class Prediction:
             if max(currents) > 0 and (number == 0 or min(currents) < 1.05 * stage.pickup):
                 return course[number:]
         return []
+
+    def _once_stopped(self, stage: Any, course: Course) -> Course:
+        """The part in which the motor may be starting. One that runs steadily from the first must stop before that."""
+        currents = [[max(map(abs, now.currents(stage.winding))) for now in one.moments] for one in course]
+        least = 1.2 * START_LEVEL * stage.base_current
+        is_steady = (
+            bool(course) and len(currents[0]) == 1 and course[0].duration > 1.05 * stage.settling + _TO_SPARE
+        )
+        if not (is_steady and least < currents[0][0] < 0.9 * min(stage.running_current, stage.pickup)):
+            return course
+        return next((course[n:] for n, own in enumerate(currents) if min(own) < least), [])
 
     def surely_picks_up(self, name: str, stretch: Stretch) -> bool:
         """Unless it is blocked."""

@@ -29,7 +29,9 @@ def injections_of(subject: Subject, draft: Draft) -> list[Sequence[State]] | Non
         return None
     listener = _Listener(subject.stages)
     try:
-        list(KINDS[draft["kind"]].model_validate(draft).run(Bench(cast(Device, listener), subject.ratings)))
+        list(
+            KINDS[draft["kind"]].model_validate(draft).measure(Bench(cast(Device, listener), subject.ratings))
+        )
     except BadValueError:
         return None
     return listener.injections

@@ -1,5 +1,6 @@
 """The driver through which the bench reaches a relay: apply signals, watch outputs, read its meter and settings."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
@@ -35,9 +36,12 @@ class Timeline:
 
     edges: Sequence[Edge]
 
-    def first(self, stage: str, output: str, on: bool = True, after: float = -1.0) -> float | None:
+    def first(self, stage: str, output: str, on: bool = True, after: float = -math.inf) -> float | None:
         wanted = (stage, output, on)
         return next((edge.time for edge in self.edges if edge[1:] == wanted and edge.time > after), None)
+
+    def since(self, start: float) -> "Timeline":
+        return Timeline([edge._replace(time=edge.time - start) for edge in self.edges])
 
     def is_on(self, stage: str, output: str, time: float) -> bool:
         return next(

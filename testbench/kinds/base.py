@@ -40,6 +40,8 @@ class Bench:
     """The binary input by which `group` is selected, in place of an order."""
     operated: set[str] = field(default_factory=set)
     """Every stage that has operated so far."""
+    lead_in: State | None = None
+    """Applied before each injection, and at times below zero in its timeline."""
 
     def stage(self, name: str) -> str:
         return choose(name, self.device.stages, "stage")
@@ -48,11 +50,13 @@ class Bench:
         return parse_state(table, self.ratings, f"{duration} s" if isinstance(duration, float) else duration)
 
     def inject(self, *states: State, until: tuple[str, str] | None = None) -> Timeline:
-        group, applied = self.group, [self.as_applied(state) for state in states]
+        group, applied = self.group, [self.as_applied(state) for state in (self.lead_in, *states) if state]
         if group and self.group_input:
             inputs = {self.group_input: float(group == "B"), **applied[0].inputs}
             group, applied[0] = None, replace(applied[0], inputs=inputs)
         self.timeline = self.device.inject(applied, group, until)
+        if self.lead_in:
+            self.timeline = self.timeline.since(self.lead_in.duration)
         self.operated |= {
             edge.stage for edge in self.timeline.edges if edge.output not in ("pickup", "blocked")
         }
@@ -103,9 +107,14 @@ class Test(Table):
 
     keys: Names = ()
     """The keys of the stage that this test would show to be wrong. A run lists the keys that no test names."""
+    untried: str = ""
+    """What this test could not try, in words. A run that does not compare the settings repeats it."""
 
     @abstractmethod
     def run(self, bench: Bench) -> Iterator[Measurement]: ...
+
+    def measure(self, bench: Bench) -> Iterator[Measurement]:
+        return self.run(bench)
 
     def stages(self) -> Sequence[str]:
         """The stages that it tests."""
@@ -117,6 +126,12 @@ class StageTest(Test):
     """The name of the stage under test."""
     base: StateTable = Field(default_factory=dict)
     """A state that is applied before and throughout the test, except for the keys that the test itself sets."""
+    lead_in: StateTable | None = None
+    """A state, with its `duration`, that comes before each injection of the test: a motor's run-up, say."""
+
+    def measure(self, bench: Bench) -> Iterator[Measurement]:
+        bench.lead_in = None if self.lead_in is None else bench.state(self.over_base(self.lead_in), SETTLING)
+        return self.run(bench)
 
     def stages(self) -> Sequence[str]:
         return [self.stage]

@@ -11,12 +11,19 @@ from relaysim.files.text import counted
 from relaysim.settings import Settings
 from testbench.devices.driver import CannotRunError, Device
 from testbench.kinds.base import Test
-from testbench.kinds.whole_relay import Quiet, Unwritten
+from testbench.kinds.issued import AsIssued
+from testbench.kinds.whole_relay import Metering, Quiet, Unwritten
 from testbench.plans.idle_stages import why_idle
 from testbench.plans.invisible_keys import why_invisible
 from testbench.plans.plan import Plan
 from testbench.plans.running import Selection
 from testbench.results import TestResult
+
+_WHOLE_RELAY = {
+    Metering: "No test checked the CT and VT ratios",
+    Quiet: "No test checked that the relay stays quiet",
+    AsIssued: "No test compared the settings with those issued",
+}
 
 
 class StageCoverage(NamedTuple):
@@ -41,6 +48,16 @@ class RelayCoverage(NamedTuple):
     stages: list[StageCoverage]
     counts_keys: bool
     """Whether any test names the keys that it tests."""
+    ran: list[Test]
+
+    def doubts(self) -> Iterator[str]:
+        """What the stages' own tests leave open."""
+        for kind, doubt in _WHOLE_RELAY.items():
+            has_subject = kind is not Metering or self.settings.ratings.inputs.analog()
+            if self.counts_keys and has_subject and not any(isinstance(test, kind) for test in self.ran):
+                yield doubt
+        if not any(isinstance(test, AsIssued) for test in self.ran):
+            yield from (f'"{test.name}" does not try {test.untried}' for test in self.ran if test.untried)
 
 
 @dataclass(frozen=True)
@@ -78,6 +95,7 @@ class Coverage:
             lines += [f"{s.label}{where} never operates, as {s.why_idle}" for s in relay.stages if s.why_idle]
             if keys := dict.fromkeys(f"{stage.name}.{key}" for stage in tested for key in stage.invisible):
                 lines.append(f"Keys{where} that no injection can tell apart: {', '.join(keys)}")
+            lines += [f"{doubt}{where}" for doubt in relay.doubts()]
         if most_lines and len(lines) > most_lines:
             lines[most_lines:] = [f"and {len(lines) - most_lines} more lines; --report has them all"]
         if uncounted := sum(len(relay.plans) for relay in self.relays if not relay.counts_keys):
@@ -85,7 +103,8 @@ class Coverage:
                 f"Keys are not counted for {counted(uncounted, 'plan')} in which no test names its keys."
             )
         elif self.relays and not any(stage.untested or not stage.is_tested for stage in self._stages):
-            lines.insert(0, f"Every stage was tested, and every key{' that can be' * bool(lines)}.")
+            has_exceptions = any(stage.invisible or stage.why_idle for stage in self._stages)
+            lines.insert(0, f"Every stage was tested, and every key{' that can be' * has_exceptions}.")
         return lines
 
     def notes(self) -> list[str]:
@@ -108,9 +127,9 @@ def coverage_of(
         settings = own[0].settings
         with suppress(CannotRunError):
             settings = device.settings if device else settings
-        stages = list(stage_coverage(settings, [test for plan in own for test in ran[id(plan)]]))
+        tests = [test for plan in own for test in ran[id(plan)]]
         counts_keys = any(entry.test and entry.test.keys for plan in own for entry in plan.entries)
-        relays.append(RelayCoverage(settings, own, stages, counts_keys))
+        relays.append(RelayCoverage(settings, own, list(stage_coverage(settings, tests)), counts_keys, tests))
     skipped, left_out = sum(result.verdict == "skipped" for result in results), len(selection.left_out)
     return Coverage(relays, left_out, skipped, len(results) + left_out)
 

@@ -19,7 +19,7 @@ SHORTEST_TO_RESET = 0.045
 
 OUTSIDE_STAGES = {
     ("relay.name", "relay.voltage"): "They only label reports and charts.",
-    ("relay.samples_per_cycle",): "It moves no time or threshold by as much as a tolerance.",
+    ("relay.samples_per_cycle",): "It moves no time, and no steady threshold, by as much as a tolerance.",
     ("relay.frequency",): "The relay tracks the injected frequency, so it shows only in 24 and 81.",
     ("relay.rotation",): "It shows only in stages that measure a sequence or a direction.",
     ("relay.group", "relay.group_b_input"): "They show only if the groups differ.",

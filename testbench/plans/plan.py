@@ -11,6 +11,7 @@ from typing import Any
 from firmware_models.errors import BadValueError
 from firmware_models.settings.fields import Names, Table, choose, fold
 from firmware_models.settings.ratings import General, Inputs, Ratings, Transformer
+from firmware_models.settings.units import Kind, show
 from relaysim.errors import RelaysimError
 from relaysim.files import toml
 from relaysim.files.toml import Problem, Source
@@ -18,7 +19,7 @@ from relaysim.settings import Settings
 from testbench.devices.driver import CannotRunError, Device, SimulatedDevice
 from testbench.discovery import CASE_FILE
 from testbench.kinds import KINDS
-from testbench.kinds.base import Bench, Test
+from testbench.kinds.base import Bench, StageTest, Test
 from testbench.kinds.issued import AsIssued
 from testbench.kinds.whole_relay import named_in
 from testbench.plans.heading import Heading
@@ -137,7 +138,7 @@ class Plan:
                 timeline = timeline or (
                     "" if measurement.passed or not bench.timeline else str(bench.timeline)
                 )
-            throughout = bench.in_words(getattr(test, "base", {}))
+            throughout = _throughout(test, bench)
             verdict: Verdict = "pass" if measurements and all(m.passed for m in measurements) else "fail"
         except CannotRunError as reason:
             verdict, message = "skipped" if all(m.passed for m in measurements) else "fail", str(reason)
@@ -156,11 +157,21 @@ class Plan:
         )
 
     def _measure(self, test: Test, bench: Bench) -> Iterator[Measurement]:
-        yield from test.run(bench)
+        yield from test.measure(bench)
         if self.stages is not None and (others := bench.operated - named_in(self.stages, bench)):
             yield Measurement(
                 "stages outside the plan that operate", "no stage", ", ".join(map(repr, sorted(others)))
             )
+
+
+def _throughout(test: Test, bench: Bench) -> str:
+    if not isinstance(test, StageTest):
+        return ""
+    parts = [bench.in_words(test.base)]
+    if bench.lead_in and test.lead_in:
+        lasts = show(bench.lead_in.duration, Kind.TIME)
+        parts.append(f"before each point, {lasts} of {bench.in_words(test.lead_in) or 'that alone'}")
+    return "; ".join(filter(None, parts))
 
 
 def _entry(position: int, table: object, source: Source, stem: str) -> Entry:

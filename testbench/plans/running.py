@@ -23,6 +23,12 @@ class Selection(NamedTuple):
         chosen = {id(item[1]) for item in self.tests if isinstance(item, tuple)}
         return [entry for plan in self.plans for entry in plan.entries if id(entry) not in chosen]
 
+    def unmatched(self, names: Sequence[str], tags: Sequence[str]) -> Iterator[str]:
+        """The options that no test answers to, as after a slip in typing."""
+        entries = [entry for plan in self.plans for entry in plan.entries]
+        yield from (f'-k "{name}"' for name in names if not any(e.is_selected([name], ()) for e in entries))
+        yield from (f'--tag "{tag}"' for tag in tags if not any(e.is_selected((), [tag]) for e in entries))
+
 
 def select(
     paths: Sequence[str | PathLike[str]], settings: Settings | None, names: Sequence[str], tags: Sequence[str]

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import islice
 
 from firmware_models.elements.control.followers import FollowerSettings, LogicSelectivitySettings
-from testbench.commissioning.drafting import LOOK, Stimulus, Subject, Writer, from_cold, step
+from testbench.commissioning.drafting import LOOK, Stimulus, Subject, Writer, any_of, from_cold, step
 from testbench.commissioning.prediction import Course
 from testbench.commissioning.values import Draft
 
@@ -55,7 +55,17 @@ def membership(
                 )
                 shown.add(name)
                 break
-    return subject.steps("stages that it follows", "stages" * shown.issuperset(followed), steps)
+    needs_a_trip = subject.stage.function in ("50BF", "79")
+    untried = [
+        name
+        for name, stage in subject.stages.items()
+        if stage.enabled and (stage.action == "trip" or not needs_a_trip)
+        if name not in (subject.name, *shown, *followed) and subject.name not in stage.follows()
+    ]
+    doubt = f"whether it follows {any_of(untried)}" * bool(untried)
+    return subject.steps(
+        "stages that it follows", "stages" * shown.issuperset(followed), steps, untried=doubt
+    )
 
 
 def may_operate(subject: Subject) -> Callable[[str, Course], bool]:

@@ -55,11 +55,12 @@ def _tests(subject: Subject, stage: OvercurrentSettings) -> Iterator[Draft]:
 def _quantity(subject: Subject, stage: OvercurrentSettings) -> Iterator[Draft]:
     """What parts it from the other functions that time a current."""
     pickup, end, healthy = stage.pickup * stage.timing().start, suffix(stage.winding), subject.healthy
+    margin = 0.1 if stage.measurement == "peak" else 0.02  # a step rings in the relay's input filter
     if stage.function.endswith("N"):
         steps = [
             check("three-phase current", healthy | {f"I{end}": amps(2 * pickup)}, False),
             *either_side(
-                "sum of three", lambda size: healthy | phase_currents(end, [size / 3] * 3), pickup, 0.02
+                "sum of three", lambda size: healthy | phase_currents(end, [size / 3] * 3), pickup, margin
             ),
         ]
         yield subject.steps("sums the phases", "", steps)
@@ -68,7 +69,7 @@ def _quantity(subject: Subject, stage: OvercurrentSettings) -> Iterator[Draft]:
             check(f"{angle} deg", healthy | {f"I{end}": amps(1.02 * pickup * turned(angle))}, True)
             for angle in (90, 180, -90)
         ]
-        steps += either_side("no voltage, current", lambda size: {f"I{end}": amps(size)}, pickup, 0.02)
+        steps += either_side("no voltage, current", lambda size: {f"I{end}": amps(size)}, pickup, margin)
         yield subject.steps("ignores the voltage", "", steps)
 
 

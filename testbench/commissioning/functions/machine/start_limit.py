@@ -121,16 +121,23 @@ def _hot_starts(subject: Subject, stage: StartLimitSettings) -> Iterator[Draft]:
     thermal = subject.stages.get(stage.thermal or "")
     if not (isinstance(thermal, ThermalSettings) and thermal.alarm and thermal.enabled and stage.hot_starts):
         return
-    heating = replica_time(thermal, 100 * thermal.alarm, thermal.initial / 2, 1.1 * thermal.alarm) + LOOK
+    # The wait between starts inhibits closing too, so the motor first runs until that is over.
+    runs = LOOK + 1.05 * stage.wait * (stage.wait < LONGEST_WAIT)
+    coolest = 0.0 if stage.wait else thermal.initial / 2
+    heating = replica_time(thermal, 100 * thermal.alarm, coolest, 1.1 * thermal.alarm) + LOOK
     overload = {"I" + suffix(thermal.winding): amps(10 * thermal.base_current * math.sqrt(thermal.alarm))}
-    steps = []
+    steps, keys = [], {"hot_starts"}
     for count in filter(None, (stage.hot_starts - 1, stage.hot_starts)):
-        states = motor_states(subject, stage, _quick_starts(stage, count)[:-1])
-        left = _free_at(stage, _times(count), hot=True) - sum(duration for duration, _ in states) - heating
+        states = motor_states(subject, stage, [*_quick_starts(stage, count)[:-2], (runs, _light(stage))])
+        states = [*states, (heating, states[-1][1] | overload)]
+        end = sum(duration for duration, _ in states)
+        left, were_it_cold = (_free_at(stage, _times(count), hot) - end for hot in (True, False))
         if abs(left) > LOOK and (left > 0) == (count == stage.hot_starts):
-            states = [*states, (heating, states[-1][1] | overload)]
             steps += from_cold(states, f"hot after {count} starts", inhibit_closing=on_if(left > 0))
-    yield subject.steps("hot starts", "hot_starts thermal", steps)
+            keys |= {"thermal"} if were_it_cold < 0 < left else set()
+        else:
+            keys.discard("hot_starts")
+    yield subject.steps("hot starts", " ".join(sorted(keys)) * (stage.wait < LONGEST_WAIT), steps)
 
 
 def _what_counts(subject: Subject, stage: StartLimitSettings) -> Iterator[Draft]:

@@ -19,6 +19,8 @@ from testbench.commissioning.functions.thermal.replica import LONGEST_POINT, lev
 from testbench.commissioning.values import Draft, amps, celsius
 from testbench.equations import HotSpotModel, crossing
 
+_FIRST_LOAD = 0.6  # per unit
+
 
 def _cooled_rises(model: HotSpotModel, subject: Subject) -> list[float]:
     return model.rises_after(0.0, REST - 1.15 * subject.cycle)
@@ -80,7 +82,22 @@ def _hot_spot_tests(subject: Subject, stage: HotSpotSettings) -> Iterator[Draft]
             yield subject.curve(
                 f"time to {output}", f"{keys} {name}", vary, points, subject.healthy, **fields
             )
+    yield from _first_load(subject, stage, model)
     yield from _hot_spot_sensors(subject, stage, model, level)
+
+
+def _first_load(subject: Subject, stage: HotSpotSettings, model: HotSpotModel) -> Iterator[Draft]:
+    """With no `initial_load`, the transformer is as warm as the first load that the relay measures would make it."""
+    vary, start = "I" + suffix(stage.winding), model.rises(_FIRST_LOAD)
+    base = subject.healthy | {vary: amps(_FIRST_LOAD * model.rated_current)}
+    for output, level in levels(subject, stage.alarm, stage.trip).items():
+        if stage.initial_load is None and model.temperature(_FIRST_LOAD, math.inf) < level - 10:
+            for load in _hot_spot_loads(subject, model, level)[:2]:
+                points = [(amps(load * model.rated_current), model.time_to(level, load, start))]
+                fields = {"kind": "curve", "output": output, "tolerance": "0.3 % or 50 ms"}
+                yield subject.curve(
+                    "starts from its first load", "initial_load", vary, points, base, **fields
+                )
 
 
 def _hot_spot_sensors(
