@@ -1,0 +1,82 @@
+"""How good generated plans are: python -m benchmarks.plans [--seed FIRST] [speed] [random] [changes]"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from multiprocessing import Pool
+
+from benchmarks import common
+from relaysim import Settings
+from relaysim.templates import template_kinds, template_text
+from tests.testbench.commissioning.ordinary_settings import ORDINARY
+from tests.testbench.commissioning.own_plan import explained, not_passed, plan_of
+from tests.testbench.commissioning.random_settings import random_settings
+from tests.testbench.commissioning.single_changes import listed_reason, score
+
+FILES = 300
+
+
+def speed(_):
+    with tempfile.TemporaryDirectory() as folder:
+
+        def run(*arguments):
+            subprocess.run([sys.executable, "-m", *arguments], cwd=folder, capture_output=True, check=True)
+
+        for kind in template_kinds():
+            run("relaysim", "init", kind)
+            run("testbench", "plan", f"{kind}.toml", "-o", f"{kind}-plan.toml")
+            jobs = partial(run, "testbench", "run", f"{kind}-plan.toml"), partial(run, "relaysim", "demo")
+            plan, demo = common.side_by_side(*jobs, rounds=3)
+            common.report(f"The {kind} template's plan, over the demo", plan / demo, "<= 8")
+
+
+def _own_plan(seed):
+    results = not_passed(plan_of(random_settings(seed)))
+    for line in explained(results):
+        print(f"  seed {seed}: {line.partition('Timeline')[0].strip()}", flush=True)
+    return {"untestable" if result.kind == "unwritten" else "failed" for result in results}
+
+
+def random(first):
+    with Pool() as pool:
+        outcomes = pool.map(_own_plan, range(first, first + FILES), chunksize=1)
+    untestable = sum(one == {"untestable"} for one in outcomes)
+    common.report(
+        f"Of {FILES} random settings, those that fail a test",
+        sum("failed" in one for one in outcomes),
+        "<= 0",
+    )
+    common.report("Those with a stage that the plan cannot operate", untestable, "<= 0")
+
+
+def _counts(settings, seed, places):
+    changes, unseen, unseen_by_settings = score(settings, seed, not places, places)
+    listed = sum(bool(listed_reason(settings, change)) for change in unseen)
+    return len(changes), len(unseen), listed, len(unseen_by_settings)
+
+
+def changes(first):
+    sets = {
+        "Every function": [(settings, first + n, ("s", "added")) for n, settings in enumerate(ORDINARY)],
+        "The templates": [(Settings.parse(template_text(kind)), first, None) for kind in template_kinds()],
+    }
+    for title, jobs in sets.items():
+        with Pool() as pool:
+            total, unseen, listed, by_settings = map(sum, zip(*pool.starmap(_counts, jobs, 1), strict=True))
+        detail = f"{unseen} of {total} unseen, {listed} of them in listed keys"
+        common.report(
+            f"{title}: % of changes that injection notices", 100 - 100 * unseen / total, ">= 95", detail
+        )
+        common.report(f"{title}: % that the settings test notices", 100 - 100 * by_settings / total, ">= 100")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (speed, random, changes)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--seed", type=int, default=1000)
+    arguments = parser.parse_args()
+    for name in arguments.parts:
+        parts[name](arguments.seed)
