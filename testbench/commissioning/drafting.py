@@ -1,5 +1,6 @@
 """Pieces from which each function's commissioning tests are written."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
@@ -139,16 +140,24 @@ class Subject:
         return replace(self, name=name, is_through=False, run_up=None)
 
     def stimuli(self) -> Iterator[Stimulus]:
-        """Those that nothing blocks, the usual one first."""
+        """Those that nothing blocks, the usual one first. Failing those, a fault that is there from the first sample."""
+        is_found = False
+        for one in self._free_stimuli(lambda one: one):
+            is_found = True
+            yield one
+        if not is_found and self.has_blocking_stage:
+            yield from self._free_stimuli(
+                lambda one: (
+                    one if one.needs_before or one.is_pulse else replace(one, before=[], release=math.inf)
+                )
+            )
+
+    def _free_stimuli(self, adapted: Callable[[Stimulus], Stimulus]) -> Iterator[Stimulus]:
         for variant in self.variants() if self.stage.enabled else ():
-            for one in self.writers[self.stage.function].stimuli(variant, self.stage):
+            for one in map(adapted, self.writers[self.stage.function].stimuli(variant, self.stage)):
                 if variant.is_free(one.until(min(one.time, 1e5))):
-                    yield replace(
-                        one,
-                        before=variant._applied(one.before),
-                        fault=variant._passing(one.fault),
-                        after=variant._passing(one.after),
-                    )
+                    fault, after = variant._passing(one.fault), variant._passing(one.after)
+                    yield replace(one, before=variant._applied(one.before), fault=fault, after=after)
 
     def test(self, title: str, kind: str, keys: str, **fields: Any) -> Draft:
         """`keys` are those that the test would show to be wrong, parted by spaces."""

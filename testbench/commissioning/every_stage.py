@@ -47,5 +47,7 @@ def stays_idle(subject: Subject) -> Draft:
         usable = (stimulus for stimulus in own if not stimulus.fault.keys() & standing.keys())
         if stimulus := next(usable, None):
             states += stimulus.until(stimulus.time if stimulus.time < _LONGEST_IDLE else stimulus.shows_in)
-    expected = dict.fromkeys(("pickup", "trip", "alarm", "close"), "never")
+    expected = dict.fromkeys(("pickup", "trip", "close"), "never")
+    if not getattr(stage, "alarm", None):  # nothing blocks an alarm level
+        expected["alarm"] = "never"
     return subject.steps("stays idle", "", (step("", state, time, **expected) for time, state in states))

@@ -14,6 +14,7 @@ from tests.testbench.commissioning.ordinary_settings import ORDINARY
 from tests.testbench.commissioning.own_plan import explained, not_passed, plan_of
 from tests.testbench.commissioning.random_settings import random_settings, stage_keys
 from tests.testbench.commissioning.single_changes import listed_reason, score
+from tests.transformers import DIFF, transformer
 from tests.waves import make_settings
 
 EVERY_CASE = pytest.mark.parametrize(
@@ -185,6 +186,32 @@ def test_a_key_is_tested_where_another_setting_could_hide_it(right, key, values)
     for value in values:
         wrong = Settings.from_dict(with_value(right.document, ("stages", "s", key), value))
         assert not_passed(plan, SimulatedDevice(wrong), ["s"]), value
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        transformer("YNyn0", s=DIFF | {"pickup": "0.055 pu"}),
+        make_settings(
+            {"group_b_input": "I25"},
+            oil={
+                "function": "38",
+                "input": "T3",
+                "alarm": "90 degC",
+                "trip": "110 degC",
+                "blocked_by": "I25",
+            },
+            level={"function": "71", "input": "I25", "delay": "1 s", "group_b": {"action": "alarm"}},
+        ),
+        make_settings(
+            shift={"function": "78", "pickup": "20 deg"},
+            flux={"function": "24", "pickup": "120 %", "k": 2, "blocked_by": "shift"},
+        ),
+    ],
+    ids=repr,
+)
+def test_awkward_settings_pass_their_own_plan(settings):
+    assert explained(not_passed(plan_of(settings))) == []
 
 
 @pytest.mark.parametrize("seed", range(30))

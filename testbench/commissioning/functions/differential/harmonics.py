@@ -10,12 +10,15 @@ from testbench.commissioning.functions.differential.biased import LOOK, Zone
 from testbench.commissioning.values import Draft, per_unit, percent
 from testbench.kinds.differential import balanced
 
+_LEAST_FAULT = 0.6  # pu: a held Id that is near the standing current is released only as a clean sine
 _NAMES = {2: "second_harmonic", 5: "fifth_harmonic"}
 
 
 def tests(zone: Zone, stage: TransformerDifferentialSettings, base: float) -> Iterator[Draft]:
     subject, alone = zone.subject, zone.differential_at(1)
-    fault = min(3 * alone, 0.6 * (stage.high_set or math.inf) / base, 0.9 * OVER_EXCITATION_LIMIT)
+    fault = min(
+        max(3 * alone, _LEAST_FAULT), 0.6 * (stage.high_set or math.inf) / base, 0.9 * OVER_EXCITATION_LIMIT
+    )
     multiple = zone.multiple(fault, 0)
     if multiple < 1.1:
         return

@@ -40,9 +40,11 @@ def _sensor_tests(subject: Subject, stage: TemperatureSettings) -> Iterator[Draf
 
 
 def _contact_stimuli(subject: Subject, stage: ContactSettings) -> Iterator[Stimulus]:
-    yield simple_stimulus(
-        subject.healthy | {stage.input: False}, subject.healthy | {stage.input: True}, stage.delay
-    )
+    off, on = (subject.healthy | {stage.input: level} for level in (False, True))
+    if subject.prediction.standing_inputs.get(stage.input):  # it selects this group, so it cannot go off
+        yield Stimulus([], on, 1.02 * stage.delay + LOOK, on, release=math.inf)
+    else:
+        yield simple_stimulus(off, on, stage.delay)
 
 
 SENSOR = Writer(_sensor_tests, _sensor_stimuli)
