@@ -152,7 +152,7 @@ def _most_at_once(
         course = prediction.course([*own.before, (own.shows_in, fault)])
         if not all(prediction.surely_picks_up(name, course[-1]) for name in names):
             return False
-        return _is_undisturbed(subject, names, course) and _still_works(subject, own, course[-1])
+        return _is_undisturbed(subject, own, course) and _still_works(subject, own, course[-1])
 
     fault, names, lasts = own.fault, list[str](), own.shows_in
     for name, theirs in waiting.items():
@@ -164,13 +164,12 @@ def _most_at_once(
     return (names, [*before, (lasts, fault)]) if names else None
 
 
-def _is_undisturbed(subject: Subject, others: list[str], course: Course) -> bool:
-    """Nothing blocks the stage, and no trip of `others` locks it out."""
-    prediction = subject.prediction
-    if subject.stage.function == "79" and any(
-        prediction.earliest(name, course) < math.inf for name in others
-    ):
-        return False
+def _is_undisturbed(subject: Subject, own: Stimulus, course: Course) -> bool:
+    """Nothing blocks the stage, and no further trip locks a recloser out."""
+    prediction, alone = subject.prediction, subject.prediction.course(own.until(own.shows_in))
+    for name in subject.stages if subject.stage.function == "79" else ():
+        if prediction.earliest(name, course) < math.inf == prediction.earliest(name, alone):
+            return False
     return prediction.is_free(subject.name, course)
 
 
@@ -191,6 +190,6 @@ def _in_spite_of(subject: Subject, own: Stimulus, name: str, other: Stimulus) ->
                 for pair in zip(course, alone, strict=True)
             )
         )
-        if starts_as_usual and _is_undisturbed(subject, [name], course):
+        if starts_as_usual and _is_undisturbed(subject, own, course):
             return from_cold(states, f"{name} picked up", **{own.sign: "seen" if own.is_pulse else "on"})
     return []

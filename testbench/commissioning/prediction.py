@@ -194,7 +194,8 @@ class Prediction:
             if stage.wait
             else min(filter(None, (stage.starts_per_hour, stage.cold_starts, stage.hot_starts)))
         )
-        was_running = True
+        first = max(map(abs, course[0].moments[0].currents(stage.winding))) if course else 0.0
+        was_running = first > 1.1 * START_LEVEL * stage.base_current
         for start, _, moments in course:
             for moment in moments:
                 is_running = max(map(abs, moment.currents(stage.winding))) > STOP_LEVEL * stage.base_current

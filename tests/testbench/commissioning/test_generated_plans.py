@@ -193,6 +193,21 @@ def test_a_key_is_tested_where_another_setting_could_hide_it(right, key, values)
     [
         transformer("YNyn0", s=DIFF | {"pickup": "0.055 pu"}),
         make_settings(
+            sections=MOTOR,
+            s={"function": "51LR", "pickup": "6 Ib", "delay": "110 ms", "longest_step": "344 ms"},
+        ),
+        make_settings(
+            sections=MOTOR,
+            s={"function": "66", "starts_per_hour": 4, "wait": "1 min"},
+            low=START | {"pickup": "11 A"},
+        ),
+        make_settings(
+            earth={"function": "50G", "pickup": "5 A", "latch": False},
+            recloser={"function": "79", "stages": "earth", "dead_times": ["1 s"]},
+            slow={"function": "51", "pickup": "200 A", "delay": "5 s"},
+            fast={"function": "50", "pickup": "40 A", "measurement": "peak"},
+        ),
+        make_settings(
             {"group_b_input": "I25"},
             oil={
                 "function": "38",

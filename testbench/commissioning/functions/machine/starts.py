@@ -95,7 +95,9 @@ def _tests(subject: Subject, stage: StartSettings) -> Iterator[Draft]:
 def _end_of_a_start(subject: Subject, stage: StartSettings) -> Iterator[Draft]:
     running, high = _running(stage), stage.pickup * stage.dropout
     settled = stage.settling + time_margin(subject, stage.settling)
-    may_settle = settled + time_margin(subject, stage.longest_step) < stage.longest_step
+    may_settle = (
+        settled + 0.02 + subject.cycle + time_margin(subject, stage.longest_step) < stage.longest_step
+    )
 
     def pair(title: str, keys: str, *cases: tuple[str, Currents, bool]) -> Draft:
         steps = []

@@ -128,6 +128,15 @@ def test_harmonic_restraint_adds_to_the_threshold(share, trips):
     )
 
 
+@pytest.mark.parametrize(("share", "trips"), [(0.97, True), (1.03, False)])
+def test_harmonic_restraint_has_the_stages_dropout(share, trips):
+    stage = DIFF | {"second_harmonic_mode": "restraint", "dropout": "50 %", "delay": "500 ms"}
+    threshold = 0.3 * 0.5 + 0.17
+    picks_up, later = 0.97 * 0.15 * (1 - threshold), share * 0.15 * (1 - 0.5 * threshold)
+    states = [(time, with_harmonic(through(1, 0), 2, x)) for time, x in ((0.2, picks_up), (0.4, later))]
+    assert outcome(transformer(s=stage), *states).tripped == trips
+
+
 @pytest.mark.parametrize(("size", "trips"), [(9.97, False), (10.03, True)])
 def test_the_high_set_ignores_harmonics(size, trips):
     assert outcome(transformer(s=DIFF), (0.2, with_harmonic(through(size, 0), 2, 0.3))).tripped == trips
