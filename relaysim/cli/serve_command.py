@@ -6,7 +6,7 @@ import math
 import signal
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from datetime import datetime, timedelta
 from enum import StrEnum
 from functools import partial
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from relaysim.modbus.framing import Session
     from relaysim.sepam.device import Sepam
     from relaysim.server.loop import Server
-    from relaysim.server.ports import PseudoTerminal, SerialPort
+    from relaysim.server.ports import Port
 
 _DEFAULT_TCP = "127.0.0.1:5020"
 _SAMPLES_PER_CYCLE = 48
@@ -81,15 +81,18 @@ def serve(
 ) -> None:
     """Run as a Sepam on Modbus, in real time."""
     from firmware_models.settings.units import Kind, to_si
-    from relaysim.modbus.framing import RtuSession, TcpSession
+    from relaysim.modbus.echo import Medium
+    from relaysim.modbus.framing import TcpSession
     from relaysim.modbus.requests import Line
+    from relaysim.modbus.rtu import RtuSession
+    from relaysim.modbus.serial_port import is_pseudo_terminal
     from relaysim.records.reading import read_record
     from relaysim.replays.preparing import prepare
     from relaysim.sepam.profiles import PROFILES
     from relaysim.server.assembly import assemble, warm_up
     from relaysim.server.contacts import Contacts
     from relaysim.server.loop import Server
-    from relaysim.server.ports import SerialPort
+    from relaysim.server.ports import PTY, SerialPort
     from relaysim.server.stream import StreamInput
 
     if (loop and not play) or (play and stream) or ((stream or contacts) and len(settings_files) > 1):
@@ -126,21 +129,28 @@ def serve(
         ready.append(f"tcp {_listen(server, tcp or _DEFAULT_TCP, partial(TcpSession, line))}")
     if rtu_tcp:
         ready.append(f"rtu-tcp {_listen(server, rtu_tcp, partial(RtuSession, line))}")
-    port = _attach(server, serial, baud, parity, RtuSession(line)) if serial else None
-    ready += [f"serial {port.name}"] if port else []
+    # The trip contact must not pulse on opening. Many RS-485 converters send while RTS is high.
+    low = {serial: {"rts"}, stream: set()}
+    low[contacts] = low.get(contacts, {"rts", "dtr"}) | {trip_line.value}
+    ports: dict[str, Port] = {}
+    if serial:
+        ports[serial] = port = _open(serial, baud, parity, low[serial])
+        medium = Medium.TERMINAL if serial == PTY or is_pseudo_terminal(serial) else Medium.WIRE
+        server.attach_line(port, RtuSession(line, medium, baud))
+        ready.append(f"serial {port.name}")
     if stream:
         samples = StreamInput(devices[0].unit, time.monotonic)
         server.each_tick += [samples.watch, partial(_keep_clock, devices[0], [time.monotonic(), 0.0])]
         if stream.startswith("tcp://"):
             ready.append(f"stream {_listen(server, stream.removeprefix('tcp://'), lambda: samples, 16384)}")
         else:
-            ready.append(f"stream {_attach(server, stream, stream_baud, Parity.none, samples).name}")
+            ports[stream] = port = _open(stream, stream_baud, Parity.none, low[stream])
+            server.attach(port, samples)
+            ready.append(f"stream {port.name}")
     if contacts:
-        wired = (
-            port
-            if isinstance(port, SerialPort) and contacts == serial
-            else SerialPort(contacts, baud, "N", terminal.warn)
-        )
+        wired = ports.get(contacts)
+        if not isinstance(wired, SerialPort):
+            wired = SerialPort(contacts, baud, "N", terminal.warn, low[contacts])
         server.each_tick.append(Contacts(devices[0].unit, wired, trip_line).update)
     _run(server, devices, ready, seconds)
 
@@ -161,14 +171,10 @@ def _listen(server: "Server", endpoint: str, new_session: Callable[[], "Session"
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
-def _attach(
-    server: "Server", name: str, baud: int, parity: Parity, session: "Session"
-) -> "SerialPort | PseudoTerminal":
+def _open(name: str, baud: int, parity: Parity, low: Collection[str]) -> "Port":
     from relaysim.server.ports import PTY, PseudoTerminal, SerialPort
 
-    port = PseudoTerminal() if name == PTY else SerialPort(name, baud, parity.value, terminal.warn)
-    server.attach(port, session)
-    return port
+    return PseudoTerminal() if name == PTY else SerialPort(name, baud, parity.value, terminal.warn, low)
 
 
 def _keep_clock(device: "Sepam", last: list[float]) -> None:

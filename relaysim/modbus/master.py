@@ -1,25 +1,24 @@
 """A small Modbus master for a Sepam, real or simulated."""
 
-import logging
-import os
-import re
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from datetime import datetime
 from typing import Any, NamedTuple, Self
 
-from pymodbus import FramerType, ModbusException
-from pymodbus.client import ModbusSerialClient, ModbusTcpClient
+from pymodbus import ModbusException
 
 from relaysim.errors import RelaysimError
+from relaysim.modbus.links import link_to
+from relaysim.modbus.serial_port import PORT_ERRORS
 from relaysim.records.record import LARGEST_CFG
 from relaysim.sepam import events, extension, profiles, record_transfer
 from relaysim.sepam.profiles import Measure, Profile
 from relaysim.sepam.words import ILLEGAL_ADDRESS, date_from, to_bytes
 
-URL_FORMS = "modbus-tcp://HOST:PORT/UNIT, modbus-rtu://PATH?unit=1&baud=19200&parity=E or modbus-rtu-tcp://HOST:PORT/UNIT"
 _EXCEPTIONS = {1: "function not supported", 2: "no such address", 3: "bad data", 4: "not ready", 7: "refused"}
 _PATIENCE = 5.0
+TRIES = 3
 
 
 class DeviceError(RelaysimError):
@@ -28,36 +27,20 @@ class DeviceError(RelaysimError):
         self.code = code
 
 
+class NoAnswerError(DeviceError):
+    """The request, or else its reply, was lost."""
+
+
 class DeviceEvent(NamedTuple):
     date: datetime
     bit: int
     rising: bool
 
 
-def _client(url: str) -> tuple[Any, int]:
-    logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
-    if match := re.fullmatch(r"modbus-(tcp|rtu-tcp)://\[?([^/\]]+?)\]?(?::(\d{1,5}))?(?:/(\d{1,3})?)?", url):
-        framer = FramerType.SOCKET if match[1] == "tcp" else FramerType.RTU
-        if int(match[3] or 0) < 65536 and int(match[4] or 1) < 256:
-            return ModbusTcpClient(
-                match[2], port=int(match[3] or 502), framer=framer, timeout=2, retries=1
-            ), int(match[4] or 1)
-    if match := re.fullmatch(
-        r"modbus-rtu://([^?]+)(?:\?((?:&?(?:unit=\d{1,3}|baud=[1-9]\d{1,6}|parity=[NEO]))+))?", url
-    ):
-        options = dict(pair.split("=") for pair in (match[2] or "").split("&") if pair)
-        parity = options.get("parity", "N" if os.path.realpath(match[1]).startswith("/dev/pts/") else "E")
-        client = ModbusSerialClient(
-            match[1], baudrate=int(options.get("baud", 19200)), parity=parity, timeout=2, retries=1
-        )
-        return client, int(options.get("unit", 1)) % 256
-    raise RelaysimError(f'"{url}" is not a device; write {URL_FORMS}')
-
-
 class Master:
     def __init__(self, url: str, profile: Profile = profiles.SEPAM_40) -> None:
         self.url, self.profile = url, profile
-        self._client, self._unit = _client(url)
+        self._client, self._unit = link_to(url)
         if not self._client.connect():
             raise DeviceError(f"{url}: cannot connect; check the address, and that the device is on")
 
@@ -71,20 +54,32 @@ class Master:
         words: list[int] = []
         for at in range(start, start + count, 125):
             size = min(125, start + count - at)
-            words += self._ask(self._client.read_holding_registers, at, count=size).registers
+            words += self._ask(self._client.read_holding_registers, at, TRIES, count=size).registers
         if len(words) != count:
             raise DeviceError(f"{self.url}: asked for {count} words at {start:04X}, and got {len(words)}")
         return words
 
-    def write(self, start: int, words: Sequence[int]) -> None:
-        """A long write goes back to front, so that a command in its first word comes last."""
+    def write(self, start: int, words: Sequence[int], *, once: bool = False) -> None:
+        """A long write goes back to front, so that a command in its first word comes last.
+
+        With `once`, that last part is not sent again when its reply is lost.
+        """
         for offset in reversed(range(0, len(words), 120)):
-            self._ask(self._client.write_registers, start + offset, values=list(words[offset : offset + 120]))
+            part, tries = list(words[offset : offset + 120]), 1 if once and not offset else TRIES
+            self._ask(self._client.write_registers, start + offset, tries, values=part)
 
     def order(self, name: str) -> None:
+        """An order to close or reset is never sent twice: the relay may have tripped again in between."""
         word = 1 << next(number for number, known in self.profile.orders.items() if known == name) - 1
-        self.write(self.profile.order_word + 1, [word])
-        self.write(self.profile.order_word, [word])
+        for tries_left in reversed(range(1 if name in ("close", "reset") else TRIES)):
+            self.write(self.profile.order_word + 1, [word])
+            try:
+                self.write(self.profile.order_word, [word], once=True)
+                return
+            except NoAnswerError:
+                if not tries_left:
+                    doubt = "so it may or may not have been carried out"
+                    raise NoAnswerError(f'{self.url}: no answer to the order "{name}", {doubt}') from None
 
     def measurements(self) -> dict[str, float]:
         """In SI units. A value that is at the limit of its fine register comes from the coarse one."""
@@ -161,13 +156,15 @@ class Master:
                 f"{self.url}: it sent an impossible date; check --profile, and set its clock"
             ) from None
 
-    def _ask(self, request: Callable[..., Any], address: int, **arguments: object) -> Any:
-        try:
-            reply = request(address, device_id=self._unit, **arguments)
-        except (ModbusException, OSError):
-            raise DeviceError(
+    def _ask(self, request: Callable[..., Any], address: int, tries: int, **arguments: object) -> Any:
+        for _ in range(tries):
+            with suppress(ModbusException, *PORT_ERRORS):
+                reply = request(address, device_id=self._unit, **arguments)
+                break
+        else:
+            raise NoAnswerError(
                 f"{self.url}: no answer from unit {self._unit}; check its address and the line"
-            ) from None
+            )
         if reply.isError():
             code = reply.exception_code
             raise DeviceError(

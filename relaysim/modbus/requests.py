@@ -37,10 +37,13 @@ class Line:
     def count_error(self) -> None:
         self._bus[BUS_ERRORS] += 1
 
+    def count_message(self) -> None:
+        self._bus[BUS_MESSAGES] += 1
+
     def answer(self, address: int, request: bytes, on_tcp: bool = False) -> bytes | None:
         """The reply's PDU, or None for silence."""
-        self._bus[BUS_MESSAGES] += 1
-        if address == THIS_DEVICE and on_tcp and len(self.devices) == 1:
+        self.count_message()
+        if address in (THIS_DEVICE, BROADCAST) and on_tcp and len(self.devices) == 1:
             (address,) = self.devices
         if address == BROADCAST and request[0] in WRITE_FUNCTIONS:
             for device in self.devices.values():
@@ -165,7 +168,7 @@ def _identify(device: Sepam, data: bytes) -> bytes:
     if data[:1] != b"\x0e":
         raise ModbusError(ILLEGAL_FUNCTION if data else ILLEGAL_DATA)
     _, code, first = _unpack("BBB", data)
-    if code not in (1, 2):
+    if code not in (1, 2, 3):  # the standard has a higher level answered at our own
         raise ModbusError(ILLEGAL_DATA)
     texts = device.identification()[: 3 if code == 1 else None]
     objects: list[bytes] = []

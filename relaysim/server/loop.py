@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 from relaysim.errors import RelaysimError
 from relaysim.modbus.framing import Session
-from relaysim.server.ports import PseudoTerminal, SerialPort
+from relaysim.modbus.rtu import RtuSession
+from relaysim.server.ports import Port, SerialPort
 from relaysim.service.unit import Unit
 
 MOST_CONNECTIONS = 32
@@ -64,14 +65,31 @@ class Server:
         self._selector.register(listener, selectors.EVENT_READ, (new_session, read_size))
         return listener.getsockname()[:2]  # type: ignore[no-any-return]
 
-    def attach(self, port: SerialPort | PseudoTerminal, session: Session) -> None:
+    def attach(self, port: Port, session: Session) -> None:
         def serve() -> None:
             while not self.stopping.is_set():
                 if data := port.read():
                     with self.lock:
-                        reply = session.receive(data)
-                    if reply:
-                        port.write(reply)
+                        session.receive(data)
+            port.close()
+
+        self._threads.append(threading.Thread(target=serve, daemon=True))
+
+    def attach_line(self, port: Port, session: RtuSession) -> None:
+        def serve() -> None:
+            opening = None
+            while not self.stopping.is_set():
+                data = port.read(session.wake_at - time.monotonic())
+                now = time.monotonic()
+                if opening != port.openings:
+                    opening = port.openings
+                    session.join(now, midway=isinstance(port, SerialPort))
+                # Only straight after a read that found the line silent: a wait for the lock could outlast our turn.
+                if not data and (reply := session.speak(now)):
+                    port.write(reply)
+                elif data or now >= session.wake_at:
+                    with self.lock:
+                        session.hear(data, now)
             port.close()
 
         self._threads.append(threading.Thread(target=serve, daemon=True))
@@ -122,10 +140,16 @@ class Server:
             if key.data:
                 self._accept(peer, *key.data)
             elif peer in self._connections:
-                try:
-                    self._exchange(peer, self._connections[peer], bool(events & selectors.EVENT_READ))
-                except OSError:
-                    self._drop(peer)
+                self._serve(peer, bool(events & selectors.EVENT_READ))
+        now = time.monotonic()
+        for peer in [peer for peer, one in self._connections.items() if one.session.wake_at <= now]:
+            self._serve(peer, readable=True)
+
+    def _serve(self, peer: socket.socket, readable: bool) -> None:
+        try:
+            self._exchange(peer, self._connections[peer], readable)
+        except OSError:
+            self._drop(peer)
 
     def _accept(self, listener: socket.socket, new_session: Callable[[], Session], read_size: int) -> None:
         with contextlib.suppress(OSError):
@@ -140,13 +164,15 @@ class Server:
 
     def _exchange(self, peer: socket.socket, connection: _Connection, readable: bool) -> None:
         was_waiting = bool(connection.unsent)
-        with contextlib.suppress(BlockingIOError):
-            if readable:
+        if readable:
+            data = b""
+            with contextlib.suppress(BlockingIOError):
                 if not (data := peer.recv(connection.read_size)):
                     raise ConnectionError
                 connection.heard_at = time.monotonic()
-                with self.lock:
-                    connection.unsent += connection.session.receive(data)
+            with self.lock:
+                connection.unsent += connection.session.receive(data)
+        with contextlib.suppress(BlockingIOError):
             if connection.unsent:
                 connection.unsent = connection.unsent[peer.send(connection.unsent) :]
         if len(connection.unsent) > _LARGEST_BACKLOG:

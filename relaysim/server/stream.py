@@ -5,6 +5,7 @@
 Numbers are little-endian. Values are primary, in the order of `Relay.inputs`. The counter goes up by one.
 """
 
+import math
 import struct
 from collections.abc import Callable
 
@@ -29,6 +30,8 @@ def stream_frame(counter: int, block: Floats) -> bytes:
 
 class StreamInput:
     """Feeds a unit. A gap becomes missing samples, on which the stages stand still instead of tripping."""
+
+    wake_at = math.inf
 
     def __init__(self, unit: Unit, clock: Callable[[], float]) -> None:
         self._unit, self._clock = unit, clock

@@ -1,51 +1,15 @@
 """The register map, on a relay that is stepped by hand instead of by the clock."""
 
 import math
-import struct
 
 import pytest
 
 import relaysim
-from relaysim.modbus.framing import RtuSession, TcpSession, crc
-from relaysim.modbus.requests import Line
 from relaysim.sepam.point_list import points
 from relaysim.sepam.profiles import PROFILES
-from relaysim.server.assembly import assemble
 from relaysim.templates import template_kinds, template_text
+from tests.desk import Desk
 from tests.serving import SETTINGS, floats, injection, take_events
-
-POLL = bytes.fromhex("01 03 0C 00 00 01 87 5A")
-REPLY = bytes.fromhex("01 03 02 00 00 B8 44")
-
-
-class Desk:
-    def __init__(self, text=SETTINGS, profile="sepam40", addresses=(1,), **options):
-        settings = relaysim.Settings.parse(text)
-        self.line = Line(
-            [assemble(settings, 2400, PROFILES[profile], address, **options) for address in addresses]
-        )
-        self.unit = self.line.devices[addresses[0]].unit
-        self.wait(0.2)
-
-    def wait(self, seconds):
-        due = self.unit.samples + round(seconds * 2400)
-        while self.unit.samples < due:
-            self.unit.advance(due)
-
-    def ask(self, text):
-        return self.line.answer(1, bytes.fromhex(text)).hex(" ")
-
-    def read(self, address, count=1):
-        return list(
-            struct.unpack(f">{count}H", self.line.answer(1, struct.pack(">BHH", 3, address, count))[2:])
-        )
-
-    def write(self, address, words, unit=1):
-        """The exception code, or None."""
-        reply = self.line.answer(
-            unit, struct.pack(f">BHHB{len(words)}H", 16, address, len(words), 2 * len(words), *words)
-        )
-        return reply[1] if reply and reply[0] > 0x80 else None
 
 
 @pytest.mark.parametrize(
@@ -185,35 +149,6 @@ def test_identification_and_counters():
     desk.line.answer(9, b"\x07")
     counts = [desk.ask(f"08 00 {which} 00 00")[-2:] for which in ("0b", "0d", "0e")]
     assert (counts, desk.ask("0b")) == (["03", "01", "04"], "0b 00 00 00 03")
-
-
-@pytest.mark.parametrize(
-    "before",
-    [
-        b"",
-        b"\xff\x00\x13",
-        POLL[:5],
-        b"\x01\x10\x0c\x00\x00\x40\x80\x01",
-        b"\x02\x83\x02" + crc(b"\x02\x83\x02"),
-        POLL[:-1] + b"\0",
-    ],
-)
-def test_rtu_answers_the_next_good_poll_and_nothing_else(before):
-    session = RtuSession(Desk().line)
-    assert session.receive(before) == b""
-    assert session.receive(POLL[:3]) + session.receive(POLL[3:]) == REPLY
-
-
-def test_units_share_a_line_and_others_get_silence():
-    session = RtuSession(Desk(addresses=(1, 5)).line)
-    replies = [session.receive(bytes([unit, 7]) + crc(bytes([unit, 7])))[:1] for unit in (1, 2, 5, 0)]
-    assert replies == [b"\1", b"", b"\5", b""]
-
-
-def test_tcp_recovers_from_a_truncated_frame():
-    session, poll = TcpSession(Desk().line), b"\0\1\0\0\0\6" + POLL[:-2]
-    assert session.receive(poll[:9]) == b""
-    assert session.receive(poll) == b"\0\1\0\0\0\5" + REPLY[:-2]
 
 
 def test_state_from_a_newer_version_is_refused_and_left_alone(tmp_path):

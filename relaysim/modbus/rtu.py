@@ -1,0 +1,177 @@
+"""Follows the conversation on an RTU line, and speaks only in turn.
+
+A frame surely starts where the one before it ended, or after a pause. After noise that is not known. A request then
+counts only if a pause follows it, as the master waits for its answer, and if it lies inside no other frame.
+"""
+
+import math
+import time
+from typing import NamedTuple
+
+from relaysim.modbus.echo import HOLD_BACK, Echo, Medium
+from relaysim.modbus.requests import BROADCAST, WRITE_FUNCTIONS, Line
+from relaysim.modbus.rtu_frames import GLITCHES, LONGEST_FRAME, Found, find_frame, framed, is_one_request
+
+PAUSE = 0.05
+"""Seconds of silence, beyond 3.5 characters, that end a frame. A USB adapter leaves gaps of 16 ms inside one."""
+GIVEN_UP = 0.25
+"""The seconds of such pauses after which the rest of an unfinished frame is no longer awaited."""
+_CHARACTER_BITS, _FASTEST_SILENCE = 11, 0.00175
+
+
+def silence_between_frames(baud: int) -> float:
+    """3.5 characters, or the standard's fixed time above 19,200 baud."""
+    return max(3.5 * _CHARACTER_BITS / baud, _FASTEST_SILENCE)
+
+
+class _Burst(NamedTuple):
+    """Bytes that arrived together."""
+
+    start: int
+    gap: float
+    """The silence before them."""
+
+
+class RtuSession:
+    def __init__(self, line: Line, medium: Medium = Medium.SOCKET, baud: int = 19200) -> None:
+        self._line, self._medium, self._echo = line, medium, Echo(medium)
+        self._character = _CHARACTER_BITS / baud * (medium is Medium.WIRE)
+        self._turnaround = 0.0 if medium is Medium.SOCKET else silence_between_frames(baud)
+        self._pause = PAUSE + self._turnaround
+        self._heard, self._bursts, self._heard_at = b"", list[_Burst](), -math.inf
+        self._is_in_step, self._is_searched = True, True
+        self._asked = b""
+        self._request = self._reply = self._last_byte = b""
+        self._send_at = math.inf
+
+    def join(self, now: float, midway: bool) -> None:
+        """Start afresh: on a line that may be in the middle of a frame, or else with a new master."""
+        self._drop(len(self._heard))
+        self._keep_quiet()
+        self._echo, self._asked = Echo(self._medium), b""
+        self._heard_at, self._is_in_step = now, not midway
+
+    @property
+    def wake_at(self) -> float:
+        """When there is something to do, even if nothing more is heard."""
+        search_at = math.inf if self._is_searched else self._heard_at + self._pause
+        return min(self._send_at, search_at, self._echo.overdue_at)
+
+    def receive(self, data: bytes) -> bytes:
+        now = time.monotonic()
+        self.hear(data, now)
+        return self.speak(now)
+
+    def hear(self, data: bytes, now: float) -> None:
+        """No `data` means that the line has been silent until `now`."""
+        if not data:
+            self._in_silence(now)
+            return
+        self._bursts.append(_Burst(len(self._heard), now - self._heard_at))
+        self._is_in_step |= not self._heard and now - self._heard_at >= self._pause
+        self._heard, self._heard_at = self._heard + data, now
+        if self._last_byte and self._echo.awaited.startswith(self._heard):
+            self._echo.heard_early()
+            self._send_at = now
+        self._follow(len(data))
+        if self._heard.strip(GLITCHES) and self._medium is not Medium.SOCKET and self._reply:
+            self._keep_quiet()  # the master has moved on
+        if len(self._heard) > 2 * LONGEST_FRAME:
+            self._drop(len(self._heard) - LONGEST_FRAME)
+            self._is_in_step = False
+        self._is_searched = not self._heard
+
+    def speak(self, now: float) -> bytes:
+        """What to send, if the line has been silent until `now`."""
+        if now < self._send_at:
+            return b""
+        reply, last_byte = self._reply, self._last_byte
+        self._keep_quiet()
+        due_by = now + len(reply) * self._character + self._pause
+        if reply and self._echo.expect(reply, self._request, due_by + HOLD_BACK):
+            self._last_byte, self._send_at = reply[-1:], now + HOLD_BACK
+            reply = reply[:-1]
+        return last_byte + reply
+
+    def _keep_quiet(self) -> None:
+        self._reply, self._last_byte, self._send_at = b"", b"", math.inf
+
+    def _follow(self, fresh: int) -> None:
+        """Take every whole frame. One that ended before the `fresh` bytes has missed its turn."""
+        while self._heard:
+            found = find_frame(self._heard, self._asked, self._echo.awaited) if self._is_in_step else Found()
+            if found.frame:
+                last_gap = next((gap for start, gap in self._bursts if start == found.end - 1), 0.0)
+                self._drop(found.end)
+                self._take(found, last_gap, is_fresh=len(self._heard) < fresh)
+            elif start := self._next_start(found.is_unfinished):
+                self._line.count_error()
+                self._drop(start)
+                self._is_in_step = True
+            else:
+                return
+
+    def _next_start(self, is_unfinished: bool) -> int | None:
+        paused = 0.0
+        for start, gap in self._bursts:
+            if start and gap >= self._pause:
+                paused += gap
+                if paused >= GIVEN_UP or not is_unfinished:
+                    return start
+        return None
+
+    def _drop(self, count: int) -> None:
+        self._heard = self._heard[count:]
+        self._bursts = [_Burst(start - count, gap) for start, gap in self._bursts if start >= count]
+
+    def _take(self, found: Found, last_gap: float, is_fresh: bool) -> None:
+        frame, is_socket = found.frame, self._medium is Medium.SOCKET
+        unit, self._asked = frame[0], b""
+        if self._echo.takes(frame, last_gap):
+            return
+        if not is_socket:
+            self._keep_quiet()
+        if unit not in (BROADCAST, *self._line.devices):
+            self._line.count_message()
+            self._asked = frame if found.is_request else b""
+            return
+        # On a socket, requests may queue. On a line, one that others follow is no longer waiting for its answer.
+        is_awaited = is_socket or unit == BROADCAST or not self._heard.strip(GLITCHES)
+        if found.is_request and is_fresh and is_awaited and (reply := self._line.answer(unit, frame[1:-2])):
+            self._request, self._reply = frame, self._reply + framed(unit, reply)
+            self._send_at = self._heard_at + self._turnaround
+
+    def _in_silence(self, now: float) -> None:
+        if not self._is_searched and now >= self._heard_at + self._pause:
+            self._is_searched = True
+            if frame := self._request_at_the_end():
+                self._line.count_error()
+                self._drop(len(self._heard))
+                self._is_in_step = True
+                self._take(Found(frame, is_request=True), 0.0, is_fresh=True)
+            elif len(self._heard) >= len(self._echo.awaited):
+                self._echo.forget()  # it came back damaged
+        if now >= self._echo.overdue_at:
+            self._echo.missed()
+
+    def _request_at_the_end(self) -> bytes | None:
+        """What may be the data of an unfinished frame is at most answered, never obeyed."""
+        heard, burst_starts = self._heard, {burst.start for burst in self._bursts}
+        for start in range(len(heard) - 3):
+            is_write, begins_a_burst = heard[start + 1] in WRITE_FUNCTIONS, start in burst_starts
+            is_ours = heard[start] in self._line.devices or (heard[start] == BROADCAST and is_write)
+            if is_ours and is_one_request(heard[start:], any_function=begins_a_burst):
+                is_harmless = begins_a_burst and not is_write
+                return heard[start:] if is_harmless or not self._is_inside_a_frame(start) else None
+        return None
+
+    def _is_inside_a_frame(self, place: int) -> bool:
+        for start in {0, *(burst.start for burst in self._bursts if burst.start < place)}:
+            asked, found = self._asked, Found()
+            while (
+                start < place and (found := find_frame(self._heard[start:], asked, self._echo.awaited)).frame
+            ):
+                start, asked = start + found.end, found.frame * found.is_request
+            if start > place or (start < place and found.is_unfinished):
+                return True
+        return False
