@@ -18,6 +18,10 @@ class Desk:
         self.unit = self.line.devices[addresses[0]].unit
         self.wait(0.2)
 
+    def die(self):
+        """As a kill does: nothing more is written, and the lock is gone."""
+        self.unit.storage.folder.release()
+
     def wait(self, seconds):
         due = self.unit.samples + round(seconds * 2400)
         while self.unit.samples < due:

@@ -74,9 +74,10 @@ def serve(
     ] = None,
     trip_line: Annotated[TripLine, Option(case_sensitive=False)] = TripLine.rts,
     state: Annotated[
-        Path | None, Option(metavar="DIR", help="Keep written settings, counters and records here.")
+        Path | None, Option(metavar="DIR", help="Keep written settings, latches, counters and records here.")
     ] = None,
     read_only: Annotated[bool, Option("--read-only", help="Refuse orders, settings and injection.")] = False,
+    strict: Annotated[bool, Option("--strict", help="Send only the events that a real Sepam has.")] = False,
     duration: Annotated[str | None, Option(metavar="TIME", help="Stop by itself after this long.")] = None,
 ) -> None:
     """Run as a Sepam on Modbus, in real time."""
@@ -116,6 +117,8 @@ def serve(
             "streamed": bool(stream),
             "state": state,
             "read_only": read_only,
+            "strict": strict,
+            "warn": terminal.warn,
         }
         devices.append(assemble(settings, rate, PROFILES[profile], address, **how))  # type: ignore[arg-type]
         if written := devices[-1].unit.saved.written:
@@ -214,3 +217,5 @@ def _run(server: "Server", devices: Sequence["Sepam"], ready: Sequence[str], sec
             terminal.warn(
                 f"unit {device.address} fell behind real time {device.unit.overruns} times, and caught up"
             )
+    if lost := [f"{what} of unit {one.address}" for one in devices for what in one.unit.storage.unstored()]:
+        raise RelaysimError(f"could not be stored, and is lost: {'; '.join(lost)}")

@@ -1,5 +1,6 @@
 """Outputs appear whole or not at all, and never in place of an input."""
 
+import errno
 import os
 import secrets
 from collections.abc import Iterable, Iterator
@@ -15,7 +16,7 @@ def atomic_file(path: Path, durable: bool = False) -> Iterator[BinaryIO]:
     """A file that takes the name `path` once it is complete. `durable` also survives a power cut."""
     draft = path.parent / f".{secrets.token_hex(6)}.part"
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        make_folder(path.parent, durable)
         try:
             with draft.open("xb") as file:
                 yield file
@@ -23,10 +24,33 @@ def atomic_file(path: Path, durable: bool = False) -> Iterator[BinaryIO]:
                     file.flush()
                     os.fsync(file.fileno())
             draft.replace(path)
+            if durable:
+                _sync_names(path.parent)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as problem:
         raise RelaysimError(f"{path}: cannot be written: {problem.strerror}") from None
+
+
+def make_folder(path: Path, durable: bool) -> None:
+    missing = [folder for folder in (path, *path.parents) if durable and not folder.exists()]
+    path.mkdir(parents=True, exist_ok=True)
+    for folder in missing:
+        _sync_names(folder.parent)
+
+
+def _sync_names(folder: Path) -> None:
+    """A new name is on the disk only once its folder is. Windows, and some file systems, have no way to ask for that."""
+    if os.name == "nt":
+        return
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as problem:
+        if problem.errno not in (errno.EINVAL, errno.ENOTSUP):
+            raise
+    finally:
+        os.close(descriptor)
 
 
 def write_text(path: Path, text: str, durable: bool = False) -> None:

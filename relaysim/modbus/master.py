@@ -12,7 +12,8 @@ from relaysim.errors import RelaysimError
 from relaysim.modbus.links import link_to
 from relaysim.modbus.serial_port import PORT_ERRORS
 from relaysim.records.record import LARGEST_CFG
-from relaysim.sepam import events, extension, profiles, record_transfer
+from relaysim.sepam import extension, profiles
+from relaysim.sepam.handshakes import events, record_transfer
 from relaysim.sepam.profiles import Measure, Profile
 from relaysim.sepam.words import ILLEGAL_ADDRESS, date_from, to_bytes
 

@@ -104,20 +104,29 @@ class RtuSession:
                 last_gap = next((gap for start, gap in self._bursts if start == found.end - 1), 0.0)
                 self._drop(found.end)
                 self._take(found, last_gap, is_fresh=len(self._heard) < fresh)
-            elif start := self._next_start(found.is_unfinished):
+            elif start := self._start_after_a_pause(found.is_unfinished) or self._start_after_a_frame():
                 self._line.count_error()
                 self._drop(start)
                 self._is_in_step = True
             else:
                 return
 
-    def _next_start(self, is_unfinished: bool) -> int | None:
+    def _start_after_a_pause(self, is_unfinished: bool) -> int | None:
         paused = 0.0
         for start, gap in self._bursts:
             if start and gap >= self._pause:
                 paused += gap
                 if paused >= GIVEN_UP or not is_unfinished:
                     return start
+        return None
+
+    def _start_after_a_frame(self) -> int | None:
+        """A busy line has no pauses. But a whole frame between two gaps shows where the next one starts."""
+        end = self._bursts[-1].start if self._bursts else 0
+        for start, _ in self._bursts[:-1]:
+            is_whole = find_frame(self._heard[start:end]).end == end - start
+            if is_whole and not self._is_inside_a_frame(start):
+                return end
         return None
 
     def _drop(self, count: int) -> None:

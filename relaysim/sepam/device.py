@@ -6,31 +6,35 @@ from collections.abc import Callable, Sequence
 from datetime import timedelta
 from functools import partial
 
-from relaysim.sepam import extension, profiles
+from relaysim.sepam import extension, identification, profiles
 from relaysim.sepam import words as layout
-from relaysim.sepam.events import TABLE_LENGTH, EventTable
+from relaysim.sepam.handshakes.events import TABLE_LENGTH, EventTable
+from relaysim.sepam.handshakes.orders import Orders
+from relaysim.sepam.handshakes.record_transfer import RecordTransfer
+from relaysim.sepam.handshakes.remote_settings import RemoteSettings
 from relaysim.sepam.profiles import CHECK_WORD, FIRST_INDICATION, Profile
-from relaysim.sepam.record_transfer import RecordTransfer
-from relaysim.sepam.remote_settings import RemoteSettings
 from relaysim.sepam.words import ILLEGAL_ADDRESS, ILLEGAL_DATA, REFUSED, ModbusError, Zone, zone_at
-from relaysim.service import metering
 from relaysim.service.unit import Unit
 from relaysim.version import VERSION
 
 _SYNCHRONOUS_FOR = 200.0
-_SELECTED_FOR = 30.0
+_SYNCHRONOUS_WITHIN = timedelta(milliseconds=100)
 
 
 class Sepam:
-    def __init__(self, unit: Unit, profile: Profile, address: int, read_only: bool = False) -> None:
-        self.unit, self.profile, self.address, self._read_only = unit, profile, address, read_only
+    def __init__(
+        self, unit: Unit, profile: Profile, address: int, read_only: bool = False, strict: bool = False
+    ) -> None:
+        """If `strict`, the Sepam's event tables get no events from our extension."""
+        self.unit, self.profile, self.address = unit, profile, address
+        self._read_only, self._strict = read_only, strict
         self.tables = [EventTable() for _ in profiles.EVENT_TABLES]
+        self._orders = Orders(unit, profile)
         self.on_event: Callable[[int, bool, float], None] = lambda bit, rising, time: None
         self._extension = extension.Extension(unit)
         functions = {name: stage.function for name, stage in unit.settings.stages.items()}
         self._indications = [(one, profiles.stage_of(one, functions)) for one in profile.indications]
-        self._clock_set_at = 0.0
-        self._selected, self._selected_at = 0, -math.inf
+        self._synchronous_until, self._has_the_time = _SYNCHRONOUS_FOR, not profile.starts_without_time
         self._test_words = [0] * len(profiles.TEST_ZONE)
         self._measured: tuple[object, list[int]] = (None, [])
         self._status = self._status_words()
@@ -84,7 +88,7 @@ class Sepam:
                 self._set_clock,
                 False,
             ),
-            Zone(zone_at(profile.order_word, 2), lambda: [0, self._selection()], self._order),
+            self._orders.zone(),
             Zone(profile.readable[0], self._data_words),
             Zone(profiles.TEST_ZONE, lambda: self._test_words, self._set_test_words, False),
             *RemoteSettings(unit).zones(),
@@ -97,17 +101,19 @@ class Sepam:
             zones.append(Zone(profile.readable[1], partial(self._tripping_context, profile.readable[1])))
         if profile.identity:
             _, _, version, _, _, _, label = self.identification()
-            text = b"".join(
-                s.encode("ascii", "replace")[:size].ljust(size) for s, size in ((label, 12), (version, 6))
+            zones += identification.zones(
+                profile.identity, self.address, label, version, lambda: self._data_words()[0]
             )
-            zones.append(Zone(zone_at(profile.identity, 1), lambda: [self.address]))
-            zones.append(Zone(zone_at(profile.identity + 0x10, 9), lambda: layout.to_words(text)))
         return zones
 
     def _flags(self) -> dict[str, bool]:
         unit = self.unit
         flags = {
-            "not synchronous": unit.time - self._clock_set_at > _SYNCHRONOUS_FOR,
+            "not synchronous": unit.time > self._synchronous_until,
+            "time incorrect": not self._has_the_time,
+            "order and position disagree": self._orders.disagree_with_the_breaker,
+            "recording inhibited": unit.recorder.inhibited,
+            "thermal inhibited": unit.flags.get("49 inhibited", False),
             "partial fault": unit.flags.get("stream alarm", False) or unit.flags.get("storage alarm", False),
             f"group {unit.relay.group}": True,
             "record stored": bool(unit.recorder.records),
@@ -130,11 +136,12 @@ class Sepam:
         words = {
             CHECK_WORD: layout.bit_word((bit, flags.get(name)) for bit, name in profile.check_word.items())
         }
-        for (number, output, functions, _, _), stage in self._indications:
+        for (number, output, functions, _, _, group), stage in self._indications:
             on = not functions and flags.get(output)
             if stage is not None:
                 outputs = self.unit.outputs[stage]
                 on = outputs.trip or outputs.alarm if output == "operate" else getattr(outputs, output)
+                on = on and group in (None, self.unit.operated_in.get(stage))
             address, bit = divmod(16 * FIRST_INDICATION + number - 1, 16)
             words[address] = words.get(address, 0) | bool(on) << bit
         words[profile.input_word] = self._extension.input_word()
@@ -150,10 +157,15 @@ class Sepam:
         for address, word in self._status.items():
             changed = word ^ before[address] if address != self.profile.output_word else 0
             for bit in range(changed.bit_length()):
-                if changed >> bit & 1:
-                    self.on_event(16 * address + bit, bool(word >> bit & 1), time)
-                    for table in self.tables:
-                        table.add(16 * address + bit, bool(word >> bit & 1), self.unit.date_of(time))
+                if changed >> bit & 1 and (address != CHECK_WORD or bit in self.profile.check_word_events):
+                    self._add_event(address, bit, bool(word >> bit & 1), time)
+
+    def _add_event(self, address: int, bit: int, rising: bool, time: float) -> None:
+        self.on_event(16 * address + bit, rising, time)
+        if address >= extension.STAGE_BITS:
+            self._extension.add_event(16 * address + bit, rising, time)
+        for table in () if self._strict and address >= extension.STAGE_BITS else self.tables:
+            table.add(16 * address + bit, rising, self.unit.date_of(time))
 
     def _data_words(self) -> list[int]:
         readings, addresses = self.unit.readings(), self.profile.readable[0]
@@ -180,47 +192,13 @@ class Sepam:
         if offset or len(words) != 4:
             raise ModbusError(ILLEGAL_ADDRESS)
         try:
-            self.unit.clock_origin = layout.date_from(words) - timedelta(seconds=self.unit.time)
+            origin = layout.date_from(words) - timedelta(seconds=self.unit.time)
         except ValueError:
             raise ModbusError(ILLEGAL_DATA) from None
-        self._clock_set_at = self.unit.time
+        is_in_step = abs(origin - self.unit.clock_origin) <= _SYNCHRONOUS_WITHIN
+        self._synchronous_until = self.unit.time + _SYNCHRONOUS_FOR if is_in_step else -math.inf
+        self.unit.clock_origin, self._has_the_time = origin, True
         self._note_changes(self.unit.time)
 
     def _set_test_words(self, offset: int, words: Sequence[int]) -> None:
         self._test_words[offset : offset + len(words)] = words
-
-    def _selection(self) -> int:
-        return self._selected if self.unit.time < self._selected_at + _SELECTED_FOR else 0
-
-    def _order(self, offset: int, words: Sequence[int]) -> None:
-        orders = 0 if offset else words[0]
-        if orders and self.unit.settings.modbus.select_before_operate:
-            selected, self._selected = self._selection(), 0
-            if orders != selected:
-                raise ModbusError(REFUSED)
-        if offset + len(words) == 2:
-            self._selected, self._selected_at = words[-1], self.unit.time
-        # In falling order, so that a reset comes before a close, and an open overrides it.
-        for number, name in sorted(self.profile.orders.items(), reverse=True):
-            if orders >> number - 1 & 1:
-                self._obey(name)
-        self._note_changes(self.unit.time)
-
-    def _obey(self, order: str) -> None:
-        unit = self.unit
-        actions: dict[str, Callable[[], object]] = {
-            "open": partial(unit.operate_breaker, close=False),
-            "close": partial(unit.operate_breaker, close=True),
-            "group A": partial(unit.select_group, "A"),
-            "group B": partial(unit.select_group, "B"),
-            "reset": unit.reset,
-            "reset peak demand": partial(metering.reset_peak_demand, unit.saved.counters),
-            "inhibit thermal": partial(unit.inhibit, "49", True),
-            "allow thermal": partial(unit.inhibit, "49", False),
-            "inhibit recording": partial(setattr, unit.recorder, "inhibited", True),
-            "allow recording": partial(setattr, unit.recorder, "inhibited", False),
-            "trigger recording": unit.trigger_record,
-            "recloser on": partial(unit.inhibit, "79", False),
-            "recloser off": partial(unit.inhibit, "79", True),
-        }
-        actions[order]()

@@ -4,12 +4,15 @@ import cmath
 import json
 import math
 from collections.abc import Sequence
+from datetime import datetime, timedelta
 from enum import IntEnum
 
 import numpy as np
 
 from firmware_models.settings.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS
 from relaysim.sepam import words as layout
+from relaysim.sepam.handshakes.events import TABLE_LENGTH, EventTable
+from relaysim.sepam.handshakes.remote_settings import change_settings
 from relaysim.sepam.words import ILLEGAL_DATA, NOT_READY, ModbusError, Zone, zone_at
 from relaysim.service.injection import RESET, Harmonic, State
 from relaysim.service.unit import Unit
@@ -21,6 +24,11 @@ VERSION = 1
 STAGE_BITS, HEADER, STATUS = 0x0D00, 0x0E00, 0x0E02
 BINARY, MEASUREMENTS, TEMPERATURES = 0x0E10, 0x0E20, 0x0E70
 STAGE_LEVELS, STAGE_NAMES, INJECTION = 0x3000, 0x4000, 0x6000
+EVENT_TABLE = 0x0E80
+"""The events of these zones, for a test set. They are stamped by the signal's time, which no master can set."""
+_SIGNAL_EPOCH = datetime(2000, 1, 1)
+SETTINGS_CHANGES, MOST_CHANGE_WORDS = 0x6200, 0x200
+"""The length in bytes, then new values for keys of the stages as JSON. Writing the length applies them."""
 SETTINGS_TEXT = 0x6400
 """The length in bytes as 32 bits, then the settings in force as JSON. The length is 0 if they do not fit."""
 _ROOM_TO_GROW, _MOST_TEXT_WORDS = 512, 0x8000  # settings that are written over Modbus lengthen the text
@@ -62,6 +70,7 @@ class Extension:
         self._unit = unit
         self._staged = [0] * _INJECTION_LENGTH
         self._sequence: list[State] = []
+        self._events, self._changes = EventTable(), [0] * MOST_CHANGE_WORDS
         names = b"".join(
             name.encode()[: 2 * NAME_WORDS].ljust(2 * NAME_WORDS, b"\0") for name in unit.settings.stages
         )
@@ -83,7 +92,17 @@ class Extension:
             Zone(zone_at(STAGE_NAMES, len(self._names)), lambda: self._names),
             Zone(zone_at(INJECTION, _INJECTION_LENGTH), lambda: self._staged, self._stage),
             Zone(zone_at(SETTINGS_TEXT, self._text_length), self._settings_text),
+            Zone(zone_at(EVENT_TABLE, TABLE_LENGTH), self._events.read, self._events.acknowledge, False),
+            Zone(zone_at(SETTINGS_CHANGES, MOST_CHANGE_WORDS), lambda: self._changes, self._stage_changes),
         ]
+
+    def add_event(self, bit: int, rising: bool, time: float) -> None:
+        self._events.add(bit, rising, _SIGNAL_EPOCH + timedelta(seconds=float(time)))
+
+    def _stage_changes(self, offset: int, words: Sequence[int]) -> None:
+        self._changes[offset : offset + len(words)] = words
+        if offset == 0:
+            change_settings(self._unit, layout.to_bytes(self._changes[1:])[: words[0]])
 
     def _settings_text(self) -> list[int]:
         if self._text[0] is not (settings := self._unit.settings):

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from firmware_models.settings.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS
 from firmware_models.trip_logic import Outputs
-from relaysim.sepam import extension, profiles, record_transfer, remote_settings
+from relaysim.sepam import extension, identification, profiles
+from relaysim.sepam.handshakes import record_transfer, remote_settings
 from relaysim.sepam.profiles import Profile
 from relaysim.settings.channel_choice import WAVEFORM_INPUTS
 
@@ -79,6 +80,7 @@ def _sepam_points(profile: Profile, functions: Mapping[str, str] | None) -> Iter
         if subject is not None:
             word, bit = divmod(16 * profiles.FIRST_INDICATION + one.number - 1, 16)
             name = " ".join(filter(None, [f"TS{one.number}", subject, one.output.replace("_", " ")]))
+            name += " in group B" * (one.group == "B")
             yield Point(word, bit, "R", name, "", _source(one.confirmed))
     for bit, name in enumerate(BINARY_INPUTS):
         meaning = {0: " breaker open", 1: " breaker closed"}.get(bit, "")
@@ -93,6 +95,10 @@ def _sepam_points(profile: Profile, functions: Mapping[str, str] | None) -> Iter
     if profile.tripping_context:
         yield Point(profile.tripping_context, None, "R", "time of the last trip", "4 words", ASSUMED)
     if profile.identity:
+        for word, (name, form) in zip(profiles.IDENTIFICATION, identification.WORDS, strict=True):
+            yield Point(word, None, "RW" if word == identification.COMMAND else "R", name, form, CONFIRMED)
+        for offset, (name, value) in enumerate(identification.CONFIGURATION.items(), 1):
+            yield Point(profile.identity + offset, None, "R", name, f"{value:04X}", ASSUMED)
         yield Point(profile.identity, None, "R", "unit address", "uint16", CONFIRMED)
         yield Point(
             profile.identity + 0x10, None, "R", "application name, version", "6 + 3 words of ASCII", CONFIRMED
@@ -160,6 +166,14 @@ def _extension_points(functions: Mapping[str, str]) -> Iterator[Point]:
     )
     yield ours(
         extension.INJECTION + extension.TERMS, "64 further terms", "input, order, 2 float32: size, deg", "RW"
+    )
+    form = "as the other event tables; dates are 2000-01-01 plus the signal's time"
+    yield ours(extension.EVENT_TABLE, "event table 3, for a test set", form, "RW")
+    yield ours(
+        extension.SETTINGS_CHANGES, "length of the changes; writing it applies them", "uint16: bytes", "W"
+    )
+    yield ours(
+        extension.SETTINGS_CHANGES + 1, "changes to stages", "keys as for --set, as an ASCII JSON object", "W"
     )
     yield ours(extension.SETTINGS_TEXT, "length of the settings text", "uint32: bytes; 0 if it does not fit")
     yield ours(extension.SETTINGS_TEXT + 2, "settings in force", "the settings file's tables, as ASCII JSON")

@@ -10,6 +10,7 @@ from typing import NamedTuple
 CHECK_WORD = 0x0100
 FIRST_INDICATION = 0x0101
 CLOCK = 0x0002
+IDENTIFICATION = range(0x0006, 0x0010)
 EVENT_TABLES = (0x0040, 0x0070)
 TEST_ZONE = range(0x0C00, 0x0C10)
 
@@ -33,6 +34,8 @@ class Indication(NamedTuple):
     functions: tuple[str, ...] = ()
     position: int = 0
     confirmed: bool = True
+    group: str | None = None
+    """If given, only when the stage operated in that setting group."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,8 @@ class Profile:
     indications: Sequence[Indication]
     check_word: Mapping[int, str]
     check_word_confirmed: bool
+    check_word_events: tuple[int, ...]
+    """The bits of the check word that make events."""
     orders: Mapping[int, str]
     confirmed_orders: tuple[int, ...]
     order_word: int
@@ -52,6 +57,9 @@ class Profile:
     output_word: int | None
     tripping_context: int | None
     identity: int | None
+    """Where the configuration zone starts. Such a device also has the identification zone."""
+    starts_without_time: bool
+    """Whether "time incorrect" is on until the clock is first set."""
     most_records: int
     size_words: int
     """How many words give a record's DAT size."""
@@ -69,6 +77,15 @@ def _stages(
     first: int, count: int, functions: str, output: str = "operate", confirmed: bool = True
 ) -> list[Indication]:
     return [Indication(first + n, output, tuple(functions.split()), n, confirmed) for n in range(count)]
+
+
+def _in_each_group(first: int, functions: str) -> list[Indication]:
+    """Two stages in group A, and then the same two in group B."""
+    return [
+        one._replace(group=group)
+        for n, group in enumerate("AB")
+        for one in _stages(first + 2 * n, 2, functions)
+    ]
 
 
 def _flags(first: int, names: Iterable[str], confirmed: bool = True) -> list[Indication]:
@@ -164,6 +181,7 @@ SEPAM_40 = Profile(
     ],
     check_word=_COMMON_CHECKS | {11: "event in table 2", 10: "data loss in table 2"},
     check_word_confirmed=False,
+    check_word_events=tuple(range(16)),
     orders=_ORDERS,
     confirmed_orders=(1, 2, 3, 4, 5),
     order_word=0x00F0,
@@ -171,6 +189,7 @@ SEPAM_40 = Profile(
     output_word=0x010D,
     tripping_context=0x0250,
     identity=None,
+    starts_without_time=False,
     most_records=19,
     size_words=2,
 )
@@ -205,8 +224,8 @@ SEPAM_20 = Profile(
         *_run(0x012A, _TEMPERATURES, 1, "1 degC", signed=True),
     ],
     indications=[
-        *_stages(1, 4, _PHASE),
-        *_stages(5, 4, _EARTH),
+        *_in_each_group(1, _PHASE),
+        *_in_each_group(5, _EARTH),
         *_stages(9, 1, "49", "alarm"),
         *_stages(10, 1, "49", "trip"),
         *_stages(11, 1, "37"),
@@ -224,11 +243,14 @@ SEPAM_20 = Profile(
                 "not reset after fault",
             ),
         ),
+        *_flags(42, ["order and position disagree"]),
         *_flags(44, ["record stored"]),
+        *_flags(46, ("recording inhibited", "thermal inhibited")),
         *(Indication(49 + n, ("alarm", "trip")[n % 2], ("38", "49T"), n // 2) for n in range(16)),
     ],
     check_word=_COMMON_CHECKS | {10: "local setting"},
     check_word_confirmed=True,
+    check_word_events=(6, 7, 8, 10, 12, 13, 14),
     orders=_ORDERS,
     confirmed_orders=(1, 2, 5),
     order_word=0x01F0,
@@ -236,6 +258,7 @@ SEPAM_20 = Profile(
     output_word=None,
     tripping_context=None,
     identity=0xFC00,
+    starts_without_time=True,
     most_records=2,
     size_words=1,
 )

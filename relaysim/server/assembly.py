@@ -1,6 +1,6 @@
 """Puts a relay in service together."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from relaysim.sepam.device import Sepam
@@ -8,6 +8,7 @@ from relaysim.sepam.profiles import Profile
 from relaysim.service.recorder import Recorder
 from relaysim.service.signal import Signal
 from relaysim.service.state import StateFolder
+from relaysim.service.storage import Storage
 from relaysim.service.unit import Unit
 from relaysim.settings import Settings
 from relaysim.wiring.waveforms import Waveforms
@@ -24,15 +25,14 @@ def assemble(
     streamed: bool = False,
     state: Path | None = None,
     read_only: bool = False,
+    strict: bool = False,
+    warn: Callable[[str], None] = lambda _: None,
 ) -> Sepam:
     signal = None if streamed else Signal(settings, sample_rate, recorded, loop)
     recorder = Recorder(profile.most_records, largest_dat=(1 << 16 * profile.size_words) - 1)
     folder = StateFolder(state / f"unit-{address}") if state else None
-    if folder:
-        folder.save(
-            folder.load(), durable=False
-        )  # an unwritable folder is refused now, not at the first trip
-    return Sepam(Unit(settings, sample_rate, signal, recorder, folder), profile, address, read_only)
+    unit = Unit(settings, sample_rate, signal, recorder, Storage(folder, profile.most_records, warn))
+    return Sepam(unit, profile, address, read_only, strict)
 
 
 def warm_up(devices: Sequence[Sepam]) -> None:

@@ -21,6 +21,10 @@ class Breaker:
         self._parted_at = 0.0
         self._last = np.zeros(len(inputs))
 
+    @property
+    def will_be_closed(self) -> bool:
+        return self.closed == (self.moves_at == math.inf)
+
     def order(self, close: bool, time: float) -> None:
         """An order to open also cancels a closing that is under way."""
         if close != self.closed:

@@ -35,11 +35,26 @@ class History:
             self._count, done = self._count + part, done + part
         self.frequency = sampled.frequency[-1]
 
-    def phasors(self, time: float | None = None) -> dict[str, complex]:
-        """Each input's fundamental over the cycle that ends at `time`, or now."""
-        end = self._count
-        while time is not None and end > 0 and self._times[(end - 1) % len(self._times)] > time:
-            end -= 1
+    @property
+    def time(self) -> float:
+        """Of the latest sample."""
+        return float(self._times[(self._count - 1) % len(self._times)])
+
+    def phasors(self) -> dict[str, complex]:
+        """Each input's fundamental over the latest cycle."""
+        return self._cycle_before(self._count)
+
+    def phasors_from(self, start: float, end: float) -> list[dict[str, complex]]:
+        """The same for the cycle that ends at each sample from `start` to `end`, as far as they have come."""
+        first = self._count
+        while first > 1 and self._times[(first - 2) % len(self._times)] >= start:
+            first -= 1
+        ends = (
+            n for n in range(first + 1, self._count + 1) if self._times[(n - 1) % len(self._times)] <= end
+        )
+        return [self._cycle_before(n) for n in (first, *ends)]
+
+    def _cycle_before(self, end: int) -> dict[str, complex]:
         cycle = self._samples.take(np.arange(end - self._per_cycle, end), axis=0, mode="wrap")
         return dict(zip(self._inputs, (rotor(self._per_cycle, 1) @ cycle).tolist(), strict=True))
 

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from firmware_models.elements.thermal.replica import ThermalReplica
 from firmware_models.firmware import Firmware
@@ -10,6 +10,8 @@ from firmware_models.measurement import signals
 from firmware_models.settings.ratings import Ratings
 
 DEMAND_PERIOD = 300.0
+TRIP_WINDOW = 0.03
+"""The seconds after a trip in which its currents are measured. An undelayed stage trips before they have been."""
 _DEMANDS = ("I1", "I2", "I3", "P", "Q")
 
 
@@ -52,6 +54,15 @@ def electrical_readings(
         "cos phi": power.real / abs(power) if abs(power) > 1 else 0.0,
         "unbalance": negative / (ratings.machine.base_current or max(positive, 1e-3)),
     }
+
+
+def trip_readings(
+    cycles: Sequence[Mapping[str, complex]], frequency: float, ratings: Ratings
+) -> dict[str, float]:
+    """The highest of each current among `cycles`. The rest is from the cycle with the highest phase current."""
+    readings = [electrical_readings(phasors, frequency, ratings) for phasors in cycles]
+    heaviest = max(readings, key=lambda one: max(one["I1"], one["I2"], one["I3"]))
+    return heaviest | {name: max(one[name] for one in readings) for name in heaviest if name[0] == "I"}
 
 
 def stage_readings(firmware: Firmware) -> dict[str, float]:

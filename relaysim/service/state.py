@@ -1,15 +1,21 @@
-"""What outlives a restart. Every file is replaced whole, so a kill at any instant leaves a valid state."""
+"""What outlives a restart. Every file is replaced whole, so a kill or a power cut at any instant leaves a valid state.
+
+state.json and the records are forced to the disk, which takes too long to do every second. So the counters and the
+heat go to running.json in between. That counts only if it is sound, and follows the state.json beside it.
+"""
 
 import base64
-from collections.abc import Sequence
+import secrets
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
+from filelock import FileLock, Timeout
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from relaysim.errors import RelaysimError
-from relaysim.files.output import write_text
+from relaysim.files.output import make_folder, write_text
 from relaysim.files.text import read_bytes
 from relaysim.service.recorder import StoredRecord
 
@@ -21,16 +27,28 @@ class _Versioned(BaseModel):
     version: Literal[1] = 1
 
 
-class SavedState(_Versioned):
+class _Running(_Versioned):
+    """running.json"""
+
+    stamp: str = ""
+    """New each time that state.json is written."""
+    counters: dict[str, float] = {}
+    stages: dict[str, dict[str, float]] = {}
+
+
+class SavedState(_Running):
     """state.json"""
 
     written: dict[str, Any] = {}
     """Settings written over Modbus, as --set would give them."""
     group: Literal["A", "B"] | None = None
-    counters: dict[str, float] = {}
     tripping_context: dict[str, float] = {}
     tripped_at: datetime | None = None
-    stages: dict[str, dict[str, float]] = {}
+    latched: dict[str, str] = {}
+    """The stages that wait for a reset, with the group in which each operated."""
+    inhibited: list[str] = []
+    """What remote orders have switched off: functions, or "recording"."""
+    breaker_closed: bool = True
 
 
 class _SavedRecord(_Versioned):
@@ -46,31 +64,59 @@ Saved = TypeVar("Saved", bound=_Versioned)
 
 class StateFolder:
     def __init__(self, path: Path) -> None:
-        self.path = path
+        """It belongs to this process until that ends, however it does."""
+        self.path, self._stamp = path, ""
+        self._lock = FileLock(path / "lock", thread_local=False)
+        try:
+            make_folder(path, durable=True)
+            self._lock.acquire(timeout=0)
+        except Timeout:
+            raise RelaysimError(
+                f"{path} is in use by another server; stop that, or give this one its own --state"
+            ) from None
+        except OSError as problem:
+            raise RelaysimError(f"{path}: cannot be written: {problem.strerror}") from None
         for draft in path.glob(".*.part"):  # left by a kill
             draft.unlink(missing_ok=True)
 
+    def release(self) -> None:
+        self._lock.release()
+
     def load(self) -> SavedState:
         file = self.path / "state.json"
-        return _read(SavedState, file) if file.exists() else SavedState()
+        state = _read(SavedState, file) if file.exists() else SavedState()
+        with suppress(RelaysimError):
+            running = _read(_Running, self.path / "running.json")
+            if running.stamp == state.stamp:
+                state.counters, state.stages = running.counters, running.stages
+        return state
 
-    def save(self, state: SavedState, durable: bool) -> None:
-        write_text(self.path / "state.json", state.model_dump_json(indent=1), durable)
+    def save(self, state: SavedState) -> None:
+        stamped = state.model_copy(update={"stamp": secrets.token_hex(8)})
+        write_text(self.path / "state.json", stamped.model_dump_json(indent=1), durable=True)
+        self._stamp = stamped.stamp
+
+    def save_running(self, state: SavedState) -> None:
+        if not (self.path / "state.json").is_file():
+            self.save(state)
+        running = _Running(stamp=self._stamp, counters=state.counters, stages=state.stages)
+        write_text(self.path / "running.json", running.model_dump_json())
 
     def load_records(self) -> list[StoredRecord]:
         """The newest first."""
         saved = [_read(_SavedRecord, file) for file in reversed(self._record_files())]
         return [StoredRecord(one.date, base64.b64decode(one.cfg), base64.b64decode(one.dat)) for one in saved]
 
-    def save_newest_record(self, records: Sequence[StoredRecord]) -> None:
-        files, (date, cfg, dat) = self._record_files(), records[0]
+    def add_record(self, record: StoredRecord, most: int) -> None:
+        files, (date, cfg, dat) = self._record_files(), record
         number = int(files[-1].stem.removeprefix("record-")) + 1 if files else 1
         saved = _SavedRecord(
             date=date, cfg=base64.b64encode(cfg).decode(), dat=base64.b64encode(dat).decode()
         )
-        write_text(self.path / f"record-{number:09}.json", saved.model_dump_json())
-        for old in files[: max(len(files) + 1 - len(records), 0)]:
-            old.unlink(missing_ok=True)
+        write_text(self.path / f"record-{number:09}.json", saved.model_dump_json(), durable=True)
+        if len(files) >= most:
+            with suppress(OSError):
+                files[0].unlink()
 
     def _record_files(self) -> list[Path]:
         return sorted(self.path.glob(f"record-{'[0-9]' * 9}.json"))

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from firmware_models.kernels.arrays import Floats
 from firmware_models.trip_logic import Change, Outputs
-from relaysim.errors import RelaysimError, SettingsError
+from relaysim.errors import SettingsError
 from relaysim.relay import Relay, firmware_of
 from relaysim.service import metering
 from relaysim.service.breaker import Breaker
@@ -14,13 +14,17 @@ from relaysim.service.history import History
 from relaysim.service.injection import RESET, State
 from relaysim.service.recorder import Recorder
 from relaysim.service.signal import Signal
-from relaysim.service.state import SavedState, StateFolder
+from relaysim.service.state import SavedState
+from relaysim.service.storage import Storage
 from relaysim.settings import Settings
 
 BREAKER_OPEN, BREAKER_CLOSED = "I11", "I12"
+RECORDING = "recording"
 _LONGEST_BLOCK = 0.04
 _READINGS_AGE = 0.02
 _BOOKKEEPING_PERIOD = 1.0
+DURABLE_PERIOD = 600.0
+"""The seconds of counters and heat that a power cut can lose."""
 
 
 class Unit:
@@ -30,10 +34,11 @@ class Unit:
         sample_rate: float,
         signal: Signal | None,
         recorder: Recorder,
-        folder: StateFolder | None,
+        storage: Storage,
     ) -> None:
         """Without a `signal`, samples come from outside, through `feed`."""
-        self.sample_rate, self.signal, self.recorder, self._folder = sample_rate, signal, recorder, folder
+        self.sample_rate, self.signal, self.recorder, self.storage = sample_rate, signal, recorder, storage
+        folder = storage.folder
         self.saved = folder.load() if folder else SavedState()
         self._file_settings = settings
         try:
@@ -47,14 +52,13 @@ class Unit:
         self.samples = self.overruns = self.lost_frames = 0
         self.clock_origin = datetime.now()
         """The relay's own date at time 0."""
-        self._last_bookkeeping = 0.0
+        self._last_bookkeeping = self._last_durable = 0.0
         self._read_at: float = -math.inf
         self._start_firmware()
-        self.relay.group = self.saved.group or self.relay.group
-        for name, stage in self.firmware.stages.items():
-            if stage.element:
-                stage.element.restore(self.saved.stages.get(name, {}))
-        recorder.records.extend((folder.load_records() if folder else [])[: recorder.records.maxlen])
+        self._resume()
+        if folder:
+            recorder.records.extend(folder.load_records()[: recorder.records.maxlen])
+            folder.save(self.saved)  # an unwritable folder is refused now, not at the first trip
 
     @property
     def time(self) -> float:
@@ -87,16 +91,19 @@ class Unit:
         self.firmware.feed(block)
         self.samples += len(block)
         self._take_changes()
+        if self._tripped_at is not None:
+            self._measure_trip(self._tripped_at)
         if self.time >= self.breaker.moves_at:
             self._move_breaker()
         if self.time >= self.recorder.due_at + self._origin + 0.01:
             self.recorder.store(self.history, self.settings, lambda time: self.date_of(time + self._origin))
-            self._keep(lambda folder: folder.save_newest_record(self.recorder.records))
+            self.storage.add_record(self.recorder.records[0])
+            self.save(durable=False)
             self.on_change(self.time)
         if self.time >= self._last_bookkeeping + _BOOKKEEPING_PERIOD:
             metering.accumulate(self.saved.counters, self.readings(), self.time - self._last_bookkeeping)
             self._last_bookkeeping = self.time
-            self.save()
+            self.save(durable=self.time >= self._last_durable + DURABLE_PERIOD)
             self.on_change(self.time)
 
     def readings(self) -> dict[str, float]:
@@ -135,15 +142,18 @@ class Unit:
         self._take_changes()
 
     def select_group(self, group: str) -> None:
-        self.relay.group = self.saved.group = group  # type: ignore[assignment]
-        self.save()
+        """Raises RelaysimError, with nothing changed, if that cannot be stored."""
+        self._store_first(group=group)
+        self.relay.group = group
         self.on_change(self.time)
 
     def inhibit(self, function: str, inhibited: bool) -> None:
-        """Block every stage of a function, as a remote order does."""
+        """Block every stage of a function, or else RECORDING, as a remote order does."""
         for stage in self.firmware.stages.values():
             if stage.settings.function == function:
                 stage.inhibited = inhibited
+        if function == RECORDING:
+            self.recorder.inhibited = inhibited
         self.set_flag(f"{function} inhibited", inhibited)
 
     def trigger_record(self) -> None:
@@ -151,11 +161,13 @@ class Unit:
 
     def write_settings(self, values: Mapping[str, object]) -> None:
         """All or nothing: raises RelaysimError, with nothing changed, if they are invalid or cannot be stored."""
-        written = self.saved.written | dict(values)
+        # A key that is written again moves to the end, as the later of two spellings counts.
+        written = {key: value for key, value in self.saved.written.items() if key not in values} | dict(
+            values
+        )
         settings = self._file_settings.with_file_values(written)
-        if self._folder:
-            self._folder.save(self.saved.model_copy(update={"written": written}), durable=True)
-        self.saved.written, self.settings = written, settings
+        self._store_first(written=written)
+        self.settings = settings
         self.relay.apply(settings)
 
     def run_sequence(self, states: Sequence[State], from_cold: bool) -> None:
@@ -173,24 +185,48 @@ class Unit:
         self.relay.group = group
         self.recorder.forget_changes()
         self.flags = {name: on for name, on in self.flags.items() if not name.endswith("inhibited")}
+        self.inhibit(RECORDING, self.recorder.inhibited)
+        self.save()
         self.on_change(self.time)
 
-    def save(self) -> None:
-        if self._folder:
-            stages = self.firmware.stages.items()
-            self.saved.stages |= {
-                name: s.element.memory() for name, s in stages if s.element and s.element.memory()
-            }
-            self._keep(lambda folder: folder.save(self.saved, durable=False))
+    def save(self, durable: bool = True) -> None:
+        if self.storage.folder:
+            self.storage.keep(self._up_to_date(), durable)
+            self._last_durable = self.time if durable else self._last_durable
+            self.set_flag("storage alarm", self.storage.alarm)
 
-    def _keep(self, write: Callable[[StateFolder], None]) -> None:
-        """A full disk is an alarm; protection carries on."""
-        try:
-            if self._folder:
-                write(self._folder)
-            self.set_flag("storage alarm", False)
-        except RelaysimError:
-            self.set_flag("storage alarm", True)
+    def _store_first(self, **changes: object) -> None:
+        if self.storage.folder:
+            self.storage.folder.save(self._up_to_date().model_copy(update=changes))
+        self.saved = self.saved.model_copy(update=changes)
+
+    def _up_to_date(self) -> SavedState:
+        saved, stages = self.saved, self.firmware.stages.items()
+        saved.stages |= {name: s.element.memory() for name, s in stages if s.element and s.element.memory()}
+        saved.latched, saved.breaker_closed = self._latched(), self.breaker.will_be_closed
+        inhibits = (name for name, on in self.flags.items() if on and name.endswith(" inhibited"))
+        saved.inhibited = [name.removesuffix(" inhibited") for name in inhibits]
+        return saved
+
+    def _latched(self) -> dict[str, str]:
+        stages = self.firmware.stages.items()
+        return {name: self.operated_in.get(name, self.relay.group) for name, stage in stages if stage.latched}
+
+    def _resume(self) -> None:
+        """As the relay was when it stopped. A standing trip is no new one."""
+        saved = self.saved
+        self.relay.group = saved.group or self.relay.group
+        for name, stage in self.firmware.stages.items():
+            if stage.element:
+                stage.element.restore(saved.stages.get(name, {}))
+            if name in saved.latched:
+                stage.latched, self.operated_in[name] = True, saved.latched[name]
+                stage.refresh(0.0, [])
+                self.outputs[name] = stage.outputs
+        for function in saved.inhibited:
+            self.inhibit(function, True)
+        self.breaker.closed = saved.breaker_closed
+        self._show_breaker()
 
     def _start_firmware(self) -> None:
         self.relay = Relay(self.settings, self.sample_rate)
@@ -200,7 +236,10 @@ class Unit:
         self.breaker = Breaker(self.settings.breaker, self.relay.inputs)
         self.outputs = dict.fromkeys(self.settings.stages, Outputs())
         self.firmware.set_input(BREAKER_CLOSED, 1.0)
+        self.operated_in: dict[str, str] = {}
+        """The setting group in which each stage last began to operate."""
         self._picked_up_at: dict[str, float] = {}
+        self._tripped_at: float | None = None
         self._read_at = -math.inf
 
     def _take_changes(self) -> None:
@@ -210,11 +249,15 @@ class Unit:
             self.recorder.note(change)
             if change.outputs.pickup and not before.pickup:
                 self._picked_up_at[change.stage] = change.time
+            if (change.outputs.trip or change.outputs.alarm) and not (before.trip or before.alarm):
+                self.operated_in[change.stage] = self.relay.group
             if change.outputs.trip and not was_tripped:
                 self._note_trip(change)
             if not self.flags.get("breaker held"):
                 self._order_breaker(change.outputs.close, time)
             self.on_change(time)
+        if self.firmware.changes and self.storage.folder and self._latched() != self.saved.latched:
+            self.save()
 
     def _order_breaker(self, close: bool, time: float) -> None:
         if self.tripped:
@@ -223,15 +266,18 @@ class Unit:
             self.breaker.order(True, time)
 
     def _note_trip(self, change: Change) -> None:
-        phasors, saved = self.history.phasors(change.time), self.saved
-        saved.tripping_context = metering.electrical_readings(
-            phasors, self.history.frequency, self.settings.ratings
-        )
-        saved.tripped_at = self.date_of(change.time + self._origin)
+        self._tripped_at, self.saved.tripped_at = change.time, self.date_of(change.time + self._origin)
+        self.recorder.trigger(change.time, self._picked_up_at.get(change.stage, change.time))
+
+    def _measure_trip(self, tripped_at: float) -> None:
+        saved, end = self.saved, tripped_at + metering.TRIP_WINDOW
+        cycles = self.history.phasors_from(tripped_at, end)
+        saved.tripping_context = metering.trip_readings(cycles, self.history.frequency, self.settings.ratings)
         saved.counters |= {f"trip {name}": saved.tripping_context[name] for name in ("I1", "I2", "I3", "I0")}
         self._read_at = -math.inf
-        self.recorder.trigger(change.time, self._picked_up_at.get(change.stage, change.time))
-        self.save()
+        if self.history.time >= end:
+            self._tripped_at = None
+            self.save()
 
     def _move_breaker(self) -> None:
         counters = self.saved.counters
@@ -242,7 +288,9 @@ class Unit:
             counters["operations"] = counters.get("operations", 0.0) + 1
             counters["opening time"] = self.settings.breaker.opening_time
             self._read_at = -math.inf
-            self.save()
-        self.set_inputs(
-            {BREAKER_OPEN: float(not self.breaker.closed), BREAKER_CLOSED: float(self.breaker.closed)}
-        )
+        self.save()
+        self._show_breaker()
+
+    def _show_breaker(self) -> None:
+        closed = self.breaker.closed
+        self.set_inputs({BREAKER_OPEN: float(not closed), BREAKER_CLOSED: float(closed)})

@@ -14,8 +14,8 @@ from firmware_models.trip_logic import Outputs
 from relaysim.modbus.master import DeviceError, DeviceEvent, Master
 from relaysim.records.record import Record
 from relaysim.sepam import extension
-from relaysim.sepam.events import DATA_LOSS_BIT
 from relaysim.sepam.extension import Command
+from relaysim.sepam.handshakes.events import DATA_LOSS_BIT
 from relaysim.sepam.profiles import CHECK_WORD, EVENT_TABLES, SEPAM_20
 from relaysim.sepam.words import ILLEGAL_ADDRESS, floats_from, to_bytes
 from relaysim.service.injection import State

@@ -190,6 +190,13 @@ def test_joining_in_the_middle_of_a_frame():
     assert (bus.say(CLOSE, b"\x12\x34"), bus.say(POLL)) == (b"", REPLY)
 
 
+def test_after_noise_it_finds_its_way_back_on_a_line_with_no_pauses():
+    assert (
+        Bus().say(b"\x55\x77\x13\x99", read(2, 0x100), words_reply(2, b"12"), CLOSE, gap=0.005, then=0.003)
+        == CLOSE
+    )
+
+
 def test_units_share_a_line_and_others_get_silence():
     bus = Bus(addresses=(1, 5))
     assert [bus.say(frame(bytes([unit, 7])))[:1] for unit in (1, 2, 5, 0)] == [b"\1", b"", b"\5", b""]

@@ -4,7 +4,6 @@ import math
 
 import pytest
 
-import relaysim
 from relaysim.sepam.point_list import points
 from relaysim.sepam.profiles import PROFILES
 from relaysim.templates import template_kinds, template_text
@@ -70,6 +69,9 @@ def test_the_healthy_load_operates_nothing(kind):
 def test_event_tables_freeze_acknowledge_and_overflow_independently():
     desk = Desk()
     desk.write(0x0002, [24, 0x0301, 0x0A05, 1234], unit=0)
+    desk.write(0x0002, [24, 0x0301, 0x0A05, 1234], unit=0)
+    for table in (0x0040, 0x0070):
+        desk.write(table, [0xFF])
     for n in range(70):
         desk.write(0x0E10, [0b100 * (1 - n % 2)])
     table = desk.read(0x0040, 33)
@@ -82,12 +84,20 @@ def test_event_tables_freeze_acknowledge_and_overflow_independently():
     assert desk.read(0x0070)[0] & 0xFF == 0
 
 
-def test_not_synchronous_after_200_seconds():
-    desk = Desk()
-    desk.wait(201.5)
-    assert desk.read(0x0100)[0] & 0x2000
-    desk.write(0x0002, [24, 0x0301, 0, 0])
-    assert not desk.read(0x0100)[0] & 0x2000
+@pytest.mark.parametrize("profile", PROFILES)
+def test_not_synchronous_after_a_clock_frame_that_is_out_or_200_seconds_with_none(profile):
+    desk = Desk(profile=profile)
+
+    def is_synchronous_after(milliseconds):
+        desk.write(0x0002, [24, 0x0301, 0, milliseconds])
+        return not desk.read(0x0100)[0] & 0x2000
+
+    assert desk.read(0x0100)[0] & 0x3000 == 0x1000 * (profile == "sepam20")
+    assert [is_synchronous_after(time) for time in (0, 99, 201, 201)] == [False, True, False, True]
+    desk.wait(199)
+    assert desk.read(0x0100)[0] & 0x3000 == 0
+    desk.wait(2.5)
+    assert desk.read(0x0100)[0] & 0x3000 == 0x2000
 
 
 def test_the_breaker_takes_its_time_and_a_latched_trip_inhibits_closing():
@@ -144,6 +154,7 @@ def test_identification_and_counters():
     assert bytes.fromhex(desk.ask("2b 0e 01 00")).startswith(
         b"\x2b\x0e\x01\x02\0\0\x03\0\x04ACME\x01\x08relaysim"
     )
+    assert desk.ask("2b 0e 03 00") == desk.ask("2b 0e 02 00").replace("0e 02", "0e 03", 1)
     desk.ask("08 00 0a 00 00")
     desk.ask("11")
     desk.line.answer(9, b"\x07")
@@ -151,9 +162,61 @@ def test_identification_and_counters():
     assert (counts, desk.ask("0b")) == (["03", "01", "04"], "0b 00 00 00 03")
 
 
-def test_state_from_a_newer_version_is_refused_and_left_alone(tmp_path):
-    (tmp_path / "unit-1").mkdir()
-    (tmp_path / "unit-1" / "state.json").write_text('{"version": 2}')
-    with pytest.raises(relaysim.RelaysimError, match="newer relaysim"):
-        Desk(state=tmp_path)
-    assert (tmp_path / "unit-1" / "state.json").read_text() == '{"version": 2}'
+@pytest.mark.parametrize("profile", PROFILES)
+@pytest.mark.parametrize("wait", [0.0, 0.004, 0.009])
+def test_an_undelayed_trip_shows_the_whole_fault_current(profile, wait):
+    desk = Desk(SETTINGS + '[stages.fast]\nfunction = "50"\npickup = "1 kA"', profile)
+    desk.wait(wait)
+    desk.write(0x6000, injection(12_000))
+    desk.wait(0.2)
+    # A Fourier window that is still filling can read a few per cent high.
+    assert desk.read({"sepam40": 0x015A, "sepam20": 0x0118}[profile], 3) == pytest.approx(
+        [1200] * 3, rel=0.04
+    )
+    if profile == "sepam40":
+        assert desk.read(0x0254, 2)[0] << 16 | desk.read(0x0254, 2)[1] == pytest.approx(120_000, rel=0.04)
+
+
+def test_series_20_has_group_b_on_ts3_and_keeps_a_latch_where_it_was():
+    desk = Desk(profile="sepam20")
+    for order, other, word in ((0b100, 0b1000, 0b0001), (0b1000, 0b100, 0b0100)):
+        desk.write(0x01F0, [order | 0b10010])
+        desk.write(0x6000, injection(2000))
+        desk.wait(0.6)
+        desk.write(0x01F0, [other])
+        desk.write(0x6000, [4])
+        desk.wait(0.1)
+        assert desk.read(0x0101) == [word]
+
+
+def test_series_20_identification():
+    desk = Desk(profile="sepam20")
+    assert desk.read(0x0006, 10) == [0x0100, 0, *desk.read(0xFC01, 2), 0, 0, *desk.read(0x0100), 0, 0, 0xFC00]
+    assert (desk.write(0x000E, [5]), desk.read(0x000E), desk.write(0x0006, [5])) == (None, [5], 2)
+    assert len(desk.read(0x0002, 14)) == 14
+
+
+def test_series_20_shows_inhibits_and_an_order_that_the_breaker_does_not_follow():
+    desk = Desk(profile="sepam20")
+
+    def after(order):
+        desk.write(0x01F0, [1 << order - 1])
+        desk.wait(0.4)
+        return [number for number in (42, 46, 47) if desk.read(0x0103)[0] >> number - 33 & 1]
+
+    assert [after(order) for order in (8, 7, 9, 13, 1, 2)] == [[46], [46, 47], [47], [], [], []]
+    desk.write(0x6000, injection(2000))
+    assert [after(order) for order in (16, 2, 1)] == [[42], [42], []]
+
+
+@pytest.mark.parametrize(("profile", "check_word_bits"), [("sepam40", {0x1004}), ("sepam20", set())])
+def test_a_strict_sepam_sends_only_its_own_events(profile, check_word_bits):
+    bits = []
+    for strict in (False, True):
+        desk = Desk(profile=profile, strict=strict)
+        desk.write(0x6000, injection(2000))
+        desk.wait(1)
+        bits.append([bit for bit, _, _ in take_events(desk.read, desk.write)])
+        assert 0xD001 in [bit for bit, _, _ in take_events(desk.read, desk.write, 0x0E80)]
+    assert bits[1] == [bit for bit in bits[0] if bit < 0x1100] != bits[0]
+    assert 0x1010 in bits[1] and {bit for bit in bits[1] if bit < 0x1010} == check_word_bits

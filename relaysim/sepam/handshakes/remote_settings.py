@@ -1,10 +1,12 @@
 """Reading and writing a stage's settings. The layout of 46 is Schneider's; the others are ours, on its pattern."""
 
+import json
 import struct
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from firmware_models.elements.current.inverse_time import DEFINITE, InverseTimeSettings
+from firmware_models.settings.fields import fold
 from relaysim.errors import RelaysimError, SettingsError
 from relaysim.sepam.words import (
     ILLEGAL_ADDRESS,
@@ -17,6 +19,7 @@ from relaysim.sepam.words import (
     zone_at,
 )
 from relaysim.service.unit import Unit
+from relaysim.settings import Settings
 
 REPLY, REQUEST, WRITE = 0x2000, 0x2080, 0x2100
 OUT_OF_RANGE = 0x7FFFFFFF
@@ -140,11 +143,51 @@ class RemoteSettings:
             self._unit.relay.group == "B" and settings.groups["B"][name] is not settings.groups["A"][name]
         )
         prefix = f"stages.{name}.group_b." if in_group_b else f"stages.{name}."
-        try:
-            self._unit.write_settings({prefix + key: value for key, value in values.items()})
-        except RelaysimError as error:
-            raise ModbusError(ILLEGAL_DATA if isinstance(error, SettingsError) else NOT_READY) from None
+        _write(self._unit, {prefix + key: value for key, value in values.items()})
         self._request = words[0]
+
+
+def change_settings(unit: Unit, text: bytes) -> None:
+    """From a JSON object with keys as for --set."""
+    try:
+        values = json.loads(text)
+        if not isinstance(values, dict):
+            raise ModbusError(ILLEGAL_DATA)
+        _write(unit, in_the_file(unit.settings, unit.relay.group, values))
+    except (ValueError, RecursionError, RelaysimError):
+        raise ModbusError(ILLEGAL_DATA) from None
+
+
+def in_the_file(settings: Settings, group: str, values: Mapping[str, object]) -> dict[str, object]:
+    """What changes in the settings file, if `values` are set while `group` is in force."""
+    for edit in settings.edits(values):
+        if edit.stage not in settings.stages or fold(edit.setting[0]) == "function":
+            raise SettingsError(
+                f'"{edit.key}" cannot change in service; edit the file, and start the relay again'
+            )
+    in_force = (
+        settings
+        if settings.ratings.relay.group_b_input
+        else settings.with_file_values({"relay.group": group})
+    )
+    before, after = (
+        _flat(one.document["stages"], "stages") for one in (settings, in_force.with_values(values))
+    )
+    return {key: after.get(key) for key in (*before, *after) if after.get(key) != before.get(key)}
+
+
+def _flat(table: Mapping[str, Any], prefix: str) -> dict[str, object]:
+    flat: dict[str, object] = {}
+    for key, value in table.items():
+        flat |= _flat(value, f"{prefix}.{key}") if isinstance(value, dict) else {f"{prefix}.{key}": value}
+    return flat
+
+
+def _write(unit: Unit, values: Mapping[str, object]) -> None:
+    try:
+        unit.write_settings(values)
+    except RelaysimError as error:
+        raise ModbusError(ILLEGAL_DATA if isinstance(error, SettingsError) else NOT_READY) from None
 
 
 def _typed(value: Value, number: int) -> object:
