@@ -42,7 +42,7 @@ class Security(NamedTuple):
 SECURITY = np.dtype(
     [(name, "i8" if name.endswith("mode") else "f8") for name in (*Security._fields, "pickup", "high_set")]
 )
-_SIGNS = ("corners", "diluted", "one_limb", "clean", "steep", "stiff", "rough", "even", "swinging")
+_SIGNS = ("corners", "diluted", "smooth", "one_limb", "clean", "steep", "stiff", "rough", "even", "swinging")
 STATE = np.dtype(
     [
         (name, "i8")

@@ -91,7 +91,7 @@ def _drop_out(fit: Fit, state: Fields) -> None:
     state["released"] = state["unrestrained"] = state["beyond_for"] = state["held_for"] = state["reason"] = 0
     state["corners_for"] = state["diluted_for"] = state["one_limb_for"] = state["clean_for"] = 0
     state["steep_for"] = state["stiff_for"] = state["rough_for"] = state["even_for"] = 0
-    state["swinging_for"] = state["passed_restraint"] = 0
+    state["swinging_for"] = state["passed_restraint"] = state["smooth_for"] = 0
     at_rest(fit, state["phases"])
     at_rest(fit, state["limbs"])
     state["own"]["every_cycle_for"] = 0

@@ -67,6 +67,8 @@ ONE_LIMB_CURRENT, ONE_LIMB_CYCLES = 1.0, 6.0
 """An Id of so many pu on one limb, not lopsided for so many cycles, is released. Only a fault over-fluxes one so far."""
 LASTING_CYCLES = 2.0
 """The cycles of holding after which only the shape releases Id. A saturated CT thins inrush's harmonics."""
+SMOOTH_SINE, SMOOTH_CYCLES = 0.1, 2.0
+"""An Id that is not lopsided ends that hold, once its distortion has been below this for so many cycles."""
 
 
 @inlined
@@ -87,6 +89,7 @@ def by_saturation(
         hold = Hold(beyond, hold.reason if hold.phases else state["reason"] or FILLING, hold.figure)
     if not stage["gaps"]:
         return hold
+    state["smooth_for"] = state["smooth_for"] + 1 if shape.distortion < SMOOTH_SINE else 0
     released = Hold(by_restraint.phases, hold.reason, hold.figure)
     if shape.distortion < RELEASE_SHARE * min(stage["second"], stage["fifth"], USUAL_LIMIT):
         return released
@@ -106,7 +109,8 @@ def by_saturation(
             flat_share = max(flat_share, gap(measured.limbs, n + measured.per_cycle, measured.per_cycle))
         if flat_share >= SHORTEST_GAP:
             return Hold(beyond, GAP, flat_share)
-        if state["held_for"] > LASTING_CYCLES * measured.per_cycle and len(tables.fit.gap):
+        has_lasted = state["held_for"] > LASTING_CYCLES * measured.per_cycle and len(tables.fit.gap) > 0
+        if has_lasted and not _is_smooth_and_even(measured, n, state):
             return Hold(beyond, REST, math.nan)
     return hold
 
@@ -161,6 +165,16 @@ def _has_corners(content: Spectrum, per_cycle: int, state: Fields) -> bool:
     return bool(
         state["corners_for"] > CORNERS_CYCLES * per_cycle
         and state["diluted_for"] > MOST_SECOND_CYCLES * per_cycle
+    )
+
+
+@inlined
+def _is_smooth_and_even(measured: Measured, n: int, state: Fields) -> bool:
+    """A small fault with the system's odd harmonics may seem to rest. Saturation is rougher, or lopsided."""
+    per_cycle = measured.per_cycle
+    return bool(
+        state["smooth_for"] > SMOOTH_CYCLES * per_cycle
+        and not is_lopsided(measured.samples, n + per_cycle, per_cycle)
     )
 
 

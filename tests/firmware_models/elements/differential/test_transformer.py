@@ -137,6 +137,16 @@ def test_harmonic_restraint_has_the_stages_dropout(share, trips):
     assert outcome(transformer(s=stage), *states).tripped == trips
 
 
+@pytest.mark.parametrize(("pickup", "size"), [(0.2, 0.23), (0.06, 0.1), (2.2, 2.5)])
+def test_a_small_fault_with_the_systems_harmonics_trips_once_the_block_ends(pickup, size):
+    settings, fault = transformer(s=DIFF | {"pickup": f"{pickup} pu", "knee": "20 pu"}), through(size, 0)
+    states = (
+        (0.3, with_harmonic(fault, 2, 0.4)),
+        (0.2, with_harmonic(fault, 5, 0.06j) | with_harmonic(fault, 7, 0.03)),
+    )
+    assert 0.3 < (outcome(settings, *states).trip_time or 0) < 0.4
+
+
 @pytest.mark.parametrize(("size", "trips"), [(9.97, False), (10.03, True)])
 def test_the_high_set_ignores_harmonics(size, trips):
     assert outcome(transformer(s=DIFF), (0.2, with_harmonic(through(size, 0), 2, 0.3))).tripped == trips
