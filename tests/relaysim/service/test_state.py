@@ -78,9 +78,9 @@ def test_an_acknowledged_write_and_a_stored_record_outlive_a_power_cut(tmp_path,
             names.update({path.name: contents.get(path.stat().st_ino, b"") for path in folder.iterdir()})
             contents.clear()
             contents.update({path.stat().st_ino: names[path.name] for path in folder.iterdir()})
-        contents.update(
-            {inode: path.read_bytes() for path in folder.glob("*") if path.stat().st_ino == inode}
-        )
+        for path in folder.glob("*"):
+            if path.stat().st_ino == inode:
+                contents[inode] = path.read_bytes()
 
     monkeypatch.setattr(os, "fsync", fsync)
     desk = Desk(state=folder.parent)

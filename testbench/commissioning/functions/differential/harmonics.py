@@ -39,7 +39,7 @@ def tests(zone: Zone, stage: TransformerDifferentialSettings, base: float) -> It
         yield subject.test(f"harmonic {order}", "harmonic", key, base=subject.healthy, **fields)
         if steps := list(_across_phases(zone, order, fault, share, mode)):
             yield subject.steps(f"harmonic {order} across the phases", f"{key}_mode", steps)
-    yield from _shape(zone, stage, fault)
+    yield from _shape(zone, stage, min(fault, 3 * alone))
 
 
 def _holds(name: str, wave: Draft, is_held: bool) -> Draft:

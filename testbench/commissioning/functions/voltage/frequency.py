@@ -81,7 +81,8 @@ def _rate_stimuli(subject: Subject, stage: FrequencyRateSettings) -> Iterator[St
 
 def _rate_tests(subject: Subject, stage: FrequencyRateSettings) -> Iterator[Draft]:
     live, pickup = _live(subject, stage.inhibit_voltage), stage.pickup
-    sign, margin = 1 if stage.direction == "rising" else -1, max(0.03, 0.005 / pickup)
+    ripple = 0.005 if subject.ratings.relay.samples_per_cycle >= 16 else 0.012  # Hz/s
+    sign, margin = 1 if stage.direction == "rising" else -1, max(0.03, ripple / pickup)
 
     def ramp(name: str, rate: float, picks_up: bool, voltage: Draft = live) -> list[Draft]:
         return from_cold(_sweep(subject, voltage, [(_RATE_SHOWS + LOOK, rate)]), name, pickup=on_if(picks_up))
