@@ -17,9 +17,9 @@ import numpy as np
 from pymodbus.server import StartTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
+from relaysim.injection.generator import State
 from relaysim.modbus.master import Master
 from relaysim.sepam import extension
-from relaysim.service.injection import State
 from relaysim.templates import template_text
 
 POLL = struct.pack(">HHHBBHH", 1, 0, 6, 1, 3, 0x0100, 64)

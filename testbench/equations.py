@@ -12,6 +12,7 @@ from firmware_models.elements.restricted_earth_fault.settings import RestrictedE
 from firmware_models.elements.thermal.hot_spot import HotSpotSettings
 from firmware_models.elements.thermal.replica import ThermalSettings
 from firmware_models.settings.ratings import Ratings
+from relaysim.injection.phases import referred
 
 A = cmath.rect(1, math.tau / 3)
 
@@ -22,14 +23,6 @@ def crossing(rising: Callable[[float], float], low: float, high: float) -> float
         middle = (low + high) / 2
         low, high = (low, middle) if rising(middle) > 0 else (middle, high)
     return high
-
-
-def referred(currents: Sequence[complex], clock: int) -> list[complex]:
-    """Phase currents turned forward by a clock number, by symmetrical components, without zero sequence."""
-    a, b, c = currents
-    turn = cmath.rect(1, math.radians(30 * clock))
-    positive, negative = (a + A * b + A**2 * c) / 3 * turn, (a + A**2 * b + A * c) / 3 / turn
-    return [positive / A**n + negative * A**n for n in range(3)]
 
 
 def differential_restraint(stage: TransformerDifferentialSettings, windings: Sequence[complex]) -> float:

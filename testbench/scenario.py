@@ -17,8 +17,9 @@ from firmware_models.settings.units import Kind
 from relaysim.errors import SettingsError
 from relaysim.files import toml
 from relaysim.files.toml import Problem, Source
+from relaysim.injection.generator import State
+from relaysim.injection.typed import parse_state
 from relaysim.records.record import AnalogChannel, DigitalChannel, Record
-from relaysim.service.injection import State
 from relaysim.settings import Settings
 from relaysim.settings.checking import check_ratings
 from relaysim.templates import template_text
@@ -28,7 +29,7 @@ from testbench.plant.feeder import FeederFault
 from testbench.plant.high_impedance import resistor_current
 from testbench.plant.motor import MotorEvent
 from testbench.plant.transformer import TransformerCase
-from testbench.sources.states import parse_state, stream
+from testbench.sources.states import stream
 
 BUILT_IN = Path(__file__).parent / "scenarios"
 MOST_STEPS = 20_000_000

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from firmware_models.elements import FUNCTIONS
 from firmware_models.stage import StageSettings
+from relaysim.injection.typed import STATE_KEYS
 from relaysim.sepam.point_list import OURS, points
 from relaysim.sepam.profiles import PROFILES, SEPAM_40
 from relaysim.settings.keys import GROUP_B, SECTION_MEANINGS, SECTION_TABLES, grouped, keys_of, stage_keys
@@ -20,7 +21,6 @@ from testbench.plans.invisible_keys import INVISIBLE, OUTSIDE_STAGES
 from testbench.plans.plan import PLAN_KEYS
 from testbench.plant import transformer
 from testbench.scheme import description
-from testbench.sources.states import STATE_KEYS
 
 _NOTE = "Made from the code by `python docs/reference/generate.py`."
 _HOW_TO_READ = (

@@ -10,11 +10,11 @@ from enum import IntEnum
 import numpy as np
 
 from firmware_models.settings.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS
+from relaysim.injection.generator import RESET, Harmonic, State
 from relaysim.sepam import words as layout
 from relaysim.sepam.handshakes.events import TABLE_LENGTH, EventTable
 from relaysim.sepam.handshakes.remote_settings import change_settings
 from relaysim.sepam.words import ILLEGAL_DATA, NOT_READY, ModbusError, Zone, zone_at
-from relaysim.service.injection import RESET, Harmonic, State
 from relaysim.service.unit import Unit
 from relaysim.settings import Settings
 from relaysim.settings.channel_choice import WAVEFORM_INPUTS

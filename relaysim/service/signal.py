@@ -11,7 +11,7 @@ import numpy as np
 from firmware_models.elements.differential.transformer import matching_matrix
 from firmware_models.kernels.arrays import Floats
 from firmware_models.settings.ratings import suffix
-from relaysim.service.injection import Generator, State, with_wired_voltages
+from relaysim.injection.generator import Generator, State, with_wired_voltages
 from relaysim.settings import Settings
 from relaysim.wiring.waveforms import Waveforms
 

@@ -7,11 +7,11 @@ from datetime import datetime, timedelta
 from firmware_models.kernels.arrays import Floats
 from firmware_models.trip_logic import Change, Outputs
 from relaysim.errors import SettingsError
+from relaysim.injection.generator import RESET, State
 from relaysim.relay import Relay, firmware_of
 from relaysim.service import metering
 from relaysim.service.breaker import Breaker
 from relaysim.service.history import History
-from relaysim.service.injection import RESET, State
 from relaysim.service.recorder import Recorder
 from relaysim.service.signal import Signal
 from relaysim.service.state import SavedState

@@ -11,10 +11,10 @@ from firmware_models.elements.machine.starts import START_LEVEL, STOP_LEVEL
 from firmware_models.measurement.meter import Meter
 from firmware_models.settings.ratings import Ratings
 from firmware_models.stage import StageSettings
-from relaysim.service.injection import State
+from relaysim.injection.generator import State
+from relaysim.injection.typed import parse_state
 from testbench.commissioning.steady_state import Moment, outlook, soonest
 from testbench.commissioning.values import Timed
-from testbench.sources.states import parse_state
 
 _RAMP_POINTS = 9
 _TO_SPARE = 0.1  # seconds

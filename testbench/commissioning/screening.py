@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, cast
 
 from firmware_models.errors import BadValueError
-from relaysim.service.injection import State
+from relaysim.injection.generator import State
 from testbench.commissioning.drafting import Subject
 from testbench.commissioning.values import Draft
 from testbench.devices.driver import Device, Timeline

@@ -16,9 +16,9 @@ from firmware_models.elements.thermal.replica import STOPPED
 from firmware_models.measurement import signals
 from firmware_models.settings.ratings import Ratings, suffix
 from firmware_models.stage import StageSettings
-from relaysim.service.injection import Harmonic
+from relaysim.injection.generator import Harmonic
+from relaysim.injection.phases import phase_turn
 from testbench import equations
-from testbench.plant.network import phase_turn
 
 _ANGLE_DOUBT = 3.0  # degrees
 _CURRENT_DOUBT, _VOLTAGE_DOUBT = 0.08, 0.015  # a current overshoots when it steps

@@ -8,7 +8,7 @@ from typing import Any
 
 from firmware_models.settings.ratings import Ratings
 from firmware_models.settings.units import Kind, show
-from testbench.plant.network import phase_turn
+from relaysim.injection.phases import phase_turn
 from testbench.sources.spelling import phasor_text
 
 Draft = dict[str, Any]

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 from firmware_models.trip_logic import Change, Outputs
+from relaysim.injection.generator import RESET, State
 from relaysim.playback import replay
 from relaysim.records.record import Record
 from relaysim.relay import Relay, firmware_of
 from relaysim.service.history import History
-from relaysim.service.injection import RESET, State
 from relaysim.settings import Settings
 from testbench.sources.states import stream
 

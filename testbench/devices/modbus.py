@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import Any
 
 from firmware_models.trip_logic import Outputs
+from relaysim.injection.generator import State
 from relaysim.modbus.master import DeviceError, DeviceEvent, Master
 from relaysim.records.record import Record
 from relaysim.sepam import extension
@@ -18,7 +19,6 @@ from relaysim.sepam.extension import Command
 from relaysim.sepam.handshakes.events import DATA_LOSS_BIT
 from relaysim.sepam.profiles import CHECK_WORD, EVENT_TABLES, SEPAM_20
 from relaysim.sepam.words import ILLEGAL_ADDRESS, floats_from, to_bytes
-from relaysim.service.injection import State
 from relaysim.service.unit import BREAKER_CLOSED
 from relaysim.settings import Settings
 from relaysim.settings.channel_choice import WAVEFORM_INPUTS

@@ -12,10 +12,11 @@ from firmware_models.errors import BadValueError
 from firmware_models.settings.fields import Names, Table, choose, fold
 from firmware_models.settings.ratings import Ratings
 from firmware_models.settings.units import Bases, Kind
-from relaysim.service.injection import State
+from relaysim.injection.generator import State
+from relaysim.injection.typed import bases_of, parse_state, signal_keys
 from testbench.devices.driver import Device, Timeline
 from testbench.results import Limit, Measurement
-from testbench.sources.states import bases_of, in_words, parse_state, signal_keys, through_ratios
+from testbench.sources.states import in_words, through_ratios
 
 TIME_TOLERANCE = "1 % or 25 ms"
 SETTLING = "200 ms"

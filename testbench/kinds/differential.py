@@ -14,10 +14,9 @@ from firmware_models.errors import BadValueError
 from firmware_models.settings.fields import Quantity, Table, default
 from firmware_models.settings.ratings import Ratings, Winding, suffix
 from firmware_models.settings.units import Kind
-from relaysim.service.injection import Harmonic, State
-from testbench.equations import referred
+from relaysim.injection.generator import Harmonic, State
+from relaysim.injection.phases import phase_turn, referred
 from testbench.kinds.base import SETTLING, Bench, StageTest, ramp_value, waiting_time
-from testbench.plant.network import phase_turn
 from testbench.results import Limit, Measurement
 from testbench.sources.spelling import currents_table
 from testbench.sources.states import in_words

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from firmware_models.errors import BadValueError
 from firmware_models.settings.fields import Names, Table, choose
 from firmware_models.trip_logic import Outputs
-from relaysim.service.injection import RESET, State
+from relaysim.injection.generator import RESET, State
 from testbench.devices.driver import Timeline
 from testbench.kinds.base import TIME_TOLERANCE, Bench, StageTest, StateTable, require_something
 from testbench.results import Measurement

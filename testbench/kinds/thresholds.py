@@ -8,9 +8,9 @@ from pydantic import Field, model_validator
 from firmware_models.errors import BadValueError
 from firmware_models.settings.fields import Number, Quantity, default
 from firmware_models.settings.units import Kind, to_si
+from relaysim.injection.typed import fundamental_size
 from testbench.kinds.base import Bench, StageTest, bisect, ramp_value, require_something
 from testbench.results import Limit, Measurement
-from testbench.sources.states import fundamental_size
 
 RampTime = Annotated[float, Quantity(Kind.TIME, "100 ms", "1 h")]
 _STEADY_START = 0.4  # long enough for the relay to lock on to another frequency

@@ -6,7 +6,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from firmware_models.settings.fields import Table
-from relaysim.service.injection import State
+from relaysim.injection.generator import State
+from relaysim.injection.typed import fundamental_size
 from testbench.kinds.base import (
     SETTLING,
     TIME_TOLERANCE,
@@ -18,7 +19,6 @@ from testbench.kinds.base import (
     waiting_time,
 )
 from testbench.results import Measurement
-from testbench.sources.states import fundamental_size
 
 
 class Point(Table):

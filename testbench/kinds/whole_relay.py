@@ -8,9 +8,9 @@ from pydantic import Field
 from firmware_models.errors import BadValueError
 from firmware_models.settings.fields import Names, fold
 from firmware_models.settings.units import Kind
+from relaysim.injection.typed import bases_of
 from testbench.kinds.base import Bench, StageTest, StateTable, Test, require_something
 from testbench.results import Limit, Measurement
-from testbench.sources.states import bases_of
 
 _METER_TIME = "300 ms"
 

@@ -11,6 +11,7 @@ from firmware_models.kernels.arrays import Floats
 from firmware_models.settings.fields import Quantity, Table, default
 from firmware_models.settings.ratings import Ratings
 from firmware_models.settings.units import Kind
+from relaysim.injection.phases import phase_turn
 from testbench.plant import network
 from testbench.plant.circuit import EARTH, Branch, Circuit
 from testbench.plant.current_transformer import Ohms
@@ -72,7 +73,7 @@ class FeederFault(Table):
         frequency, volts = ratings.relay.frequency, self.voltage / math.sqrt(3)
         circuit, line = Circuit(frequency), complex(*self.line)
         emf = volts * network.source_angle(self.angle, self.start, frequency)
-        network.add_source(circuit, "bus", "star", emf, network.phase_turn(ratings), complex(*self.source))
+        network.add_source(circuit, "bus", "star", emf, phase_turn(ratings), complex(*self.source))
         self._earth(circuit, volts)
         buses, heads, ends = (network.phase_nodes(name) for name in ("bus", "head", "end"))
         cts = [circuit.add(Branch(bus, head)) for bus, head in zip(buses, heads, strict=True)]

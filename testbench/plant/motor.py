@@ -12,6 +12,7 @@ from firmware_models.kernels.arrays import Floats, Phasors
 from firmware_models.settings.fields import Current, Quantity, Table, default
 from firmware_models.settings.ratings import Ratings
 from firmware_models.settings.units import Kind
+from relaysim.injection.phases import phase_turn
 from testbench.plant import network
 from testbench.plant.network import Angle, XOverR
 
@@ -44,9 +45,7 @@ class MotorEvent(Table):
     def simulate(self, ratings: Ratings, step: float, count: int) -> dict[str, Floats]:
         frequency, time = ratings.relay.frequency, np.arange(count) * step
         since, after = np.maximum(time - self.start, 0), time >= self.start
-        supply = network.source_angle(self.angle, self.start, frequency) * network.phase_turn(
-            ratings
-        ) ** np.arange(3)
+        supply = network.source_angle(self.angle, self.start, frequency) * phase_turn(ratings) ** np.arange(3)
         running = supply * self._admittance(np.array([_RATED_SLIP]))
         before = 0 * running if self.event.endswith("start") else running
         slip = {

@@ -7,7 +7,6 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from firmware_models.settings.fields import Number, Quantity
-from firmware_models.settings.ratings import Ratings
 from firmware_models.settings.units import Kind
 from testbench.plant.circuit import EARTH, Branch, Circuit
 
@@ -19,11 +18,6 @@ XOverR = Annotated[Number, Field(ge=0.05, le=200)]
 
 def impedance(size: float, x_over_r: float) -> complex:
     return cmath.rect(size, math.atan(x_over_r))
-
-
-def phase_turn(ratings: Ratings) -> complex:
-    """From one phase to the next."""
-    return cmath.rect(1, math.radians(-120 if ratings.relay.rotation == "ABC" else 120))
 
 
 def phase_nodes(bus: str) -> list[str]:

@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from relaysim.injection.generator import Generator, State, with_wired_voltages
 from relaysim.relay import Relay, firmware_of
-from relaysim.service.injection import Generator, State, with_wired_voltages
 from testbench.scheme.description import Link, Scheme
 from testbench.scheme.network import LOAD_TURN, Fault, Solution, solve
 

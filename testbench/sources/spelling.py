@@ -7,8 +7,8 @@ from collections.abc import Mapping
 
 from firmware_models.settings.ratings import Ratings
 from firmware_models.settings.units import Kind, show
-from relaysim.service.injection import Harmonic
-from testbench.plant.network import phase_turn
+from relaysim.injection.generator import Harmonic
+from relaysim.injection.phases import phase_turn
 
 
 def phasor_text(value: complex, kind: Kind, order: int) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 from firmware_models.kernels.arrays import Floats
 from firmware_models.measurement.regrid import regrid
-from relaysim.service.injection import Generator
+from relaysim.injection.generator import Generator
 from relaysim.service.signal import PRE_FAULT_TIME, pre_fault_state
 from relaysim.wiring.waveforms import Waveforms
 

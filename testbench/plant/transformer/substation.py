@@ -10,6 +10,7 @@ from firmware_models.elements.bases import transformer_of
 from firmware_models.errors import BadValueError
 from firmware_models.kernels.arrays import Floats
 from firmware_models.settings.ratings import Ratings, suffix
+from relaysim.injection.phases import phase_turn
 from testbench.plant import network
 from testbench.plant.circuit import EARTH, Branch, Circuit
 from testbench.plant.instruments import STEPS_PER_CYCLE
@@ -101,7 +102,7 @@ class Substation:
             network.add_cable(self.circuit, "bus2", volts, plant.charging / volts)
 
     def _source(self, winding: int, emf: complex) -> None:
-        plant, turn, volts = self.plant, network.phase_turn(self.ratings), level(self.plate, winding)
+        plant, turn, volts = self.plant, phase_turn(self.ratings), level(self.plate, winding)
         zero_sequence: float | None
         if winding == 1:
             # The tap changer stands where it does because the voltage is that far from nominal.

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import relaysim
+from relaysim.injection.generator import State
 from relaysim.sepam.profiles import PROFILES
 from relaysim.server.assembly import assemble
-from relaysim.service.injection import State
 from tests.machines import OC, amps, machine, shared_fault
 from tests.waves import RATE, inject, needs_shared, times, wave
 

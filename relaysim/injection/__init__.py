@@ -1,0 +1,1 @@
+"""Injected states: as users type them, and as samples."""
