@@ -10,6 +10,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -62,7 +63,13 @@ def _make_dispatcher(function: Callable[..., Any], inline: bool) -> Any:
         # Without the runtime (_nrt), passing arrays between kernels costs no reference counting.
         options = {"nogil": True, "error_model": "numpy", "_nrt": False, "forceinline": inline}
         options |= {"no_cfunc_wrapper": True, "no_cpython_wrapper": inline}  # wrappers take long to compile
-        return numba.njit(cache=folder is not None, **options)(function)
+        dispatcher = numba.njit(**options)(function)
+        if folder and not numba.config.DISABLE_JIT:
+            from firmware_models.kernels.cache import KernelCache
+
+            with suppress(RuntimeError):  # numba found no place where it may write
+                dispatcher._cache = KernelCache(function, folder)
+        return dispatcher
     finally:
         numba.config.CACHE_DIR = users_folder
 
