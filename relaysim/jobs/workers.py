@@ -15,6 +15,7 @@ from typing import Any
 
 from firmware_models.kernels import compiler
 from relaysim.errors import RelaysimError
+from relaysim.jobs.working_folder import working_in
 
 Job = Callable[[Any], dict[str, Any]]
 
@@ -103,13 +104,8 @@ def _run_chunk(job: Job, chunk: Sequence[Any]) -> list[dict[str, Any]]:
 
 def _run_in_folder(folder: str, job: Job, chunk: Sequence[Any]) -> list[dict[str, Any]]:
     """Paths are relative to where the command was typed, which the cluster must share."""
-    try:
-        os.chdir(folder)
-    except OSError:
-        raise RelaysimError(
-            f"a worker cannot see {folder}; run from a folder that the whole cluster shares"
-        ) from None
-    return _run_chunk(job, chunk)
+    with working_in(folder):
+        return _run_chunk(job, chunk)
 
 
 def _on_cluster(job: Job, tasks: Sequence[Any], address: str) -> Iterator[dict[str, Any]]:
