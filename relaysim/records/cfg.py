@@ -11,6 +11,8 @@ import numpy as np
 from relaysim.errors import RecordError
 from relaysim.records.record import MOST_ANALOG, MOST_DIGITAL, MOST_SAMPLES, AnalogChannel
 
+NO_FLAG = "(P/S not known)"
+"""What we add to a channel's circuit, when we must write a flag that its source did not have."""
 FILE_TYPES = ("ASCII", "BINARY", "BINARY32", "FLOAT32")
 _MOST_RATES = 10_000
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
@@ -133,11 +135,11 @@ def _analog(lines: _Lines, cfg: Cfg, what: str) -> None:
             scale=lines.number(a, "the multiplier a"),
             offset=lines.number(b, "the offset b", blank=0.0),
             phase=phase,
-            circuit=circuit,
+            circuit=circuit.removesuffix(NO_FLAG).strip(),
             skew=lines.number(skew, "the skew", blank=0.0) * 1e-6,
             primary=lines.number(primary, "the primary rating", blank=0.0),
             secondary=lines.number(secondary, "the secondary rating", blank=0.0),
-            side=sides[flag[:1].upper()],
+            side=None if circuit.endswith(NO_FLAG) else sides[flag[:1].upper()],
             limits=_limits(lowest, cfg.raw_maxima[-1]),
         )
     )

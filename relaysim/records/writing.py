@@ -12,7 +12,7 @@ import numpy as np
 from firmware_models.settings.fields import choose
 from relaysim.errors import RecordError
 from relaysim.files.output import atomic_file, protect_inputs
-from relaysim.records.cfg import FILE_TYPES
+from relaysim.records.cfg import FILE_TYPES, NO_FLAG
 from relaysim.records.dat import BINARY_FORMATS, row_type
 from relaysim.records.record import AnalogChannel, Record
 
@@ -84,11 +84,13 @@ def _cfg_lines(record: Record, channel_lines: list[str], file_type: str, multipl
 
 
 def _analog_line(number: int, channel: AnalogChannel, scale: float, limit: int) -> str:
-    texts = ",".join(_field(text) for text in (channel.name, channel.phase, channel.circuit, channel.unit))
-    line = f"{number},{texts},{scale:.12g},0,{channel.skew * 1e6:g},{-limit},{limit}"
-    if channel.side is None:
-        return line
-    return f"{line},{channel.primary:.10g},{channel.secondary:.10g},{channel.side[0].upper()}"
+    # A flag is required, so one that a 1991 record lacks is P with a ratio of 1, and a remark that says so.
+    circuit = channel.circuit if channel.side else f"{channel.circuit} {NO_FLAG}".strip()
+    texts = ",".join(_field(text) for text in (channel.name, channel.phase, circuit, channel.unit))
+    has_ratio = channel.side or min(channel.primary, channel.secondary) > 0
+    ratio = f"{channel.primary:.10g},{channel.secondary:.10g}" if has_ratio else "1,1"
+    flag = "S" if channel.side == "secondary" else "P"
+    return f"{number},{texts},{scale:.12g},0,{channel.skew * 1e6:g},{-limit},{limit},{ratio},{flag}"
 
 
 def _field(text: str) -> str:

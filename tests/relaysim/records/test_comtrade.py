@@ -206,3 +206,28 @@ def test_a_mutated_file_raises_only_our_own_error(tmp_path, file_type):
             json.dumps(relaysim.replay(settings, mutated).as_dict(), allow_nan=False)
             outcomes.add("replayed")
     assert outcomes == {"tried", "replayed"}
+
+
+@pytest.mark.parametrize("file_type", ["ASCII", "BINARY", "FLOAT32"])
+def test_a_1991_record_is_written_with_whole_lines_and_still_has_no_flag(tmp_path, file_type):
+    lines = [
+        "Old,1",
+        "1,1A,0D",
+        "1,IA,A,Bay,A,0.5,0,0,-99,99",
+        "50",
+        "1",
+        "1000,2",
+        *["01/02/95,00:00:00.0"] * 2,
+        "ASCII",
+    ]
+    (tmp_path / "old.cfg").write_text("\n".join(lines))
+    (tmp_path / "old.dat").write_text("1,0,4\n2,1000,-8\n")
+    relaysim.write_record(relaysim.read_record(tmp_path / "old.cfg"), tmp_path / "new.cfg", file_type)
+    fields = (tmp_path / "new.cfg").read_text().splitlines()[2].split(",")
+    assert (len(fields), fields[-3:]) == (13, ["1", "1", "P"])
+    (channel,) = relaysim.read_record(tmp_path / "new.cfg").analog
+    assert (channel.side, channel.circuit, list(channel.values)) == (
+        None,
+        "Bay",
+        pytest.approx([2, -4], abs=1e-3),
+    )
