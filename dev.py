@@ -3,21 +3,22 @@
 python dev.py demo      install, then replay the bundled fault
 python dev.py test      install, then run the tests (further arguments go to pytest)
 python dev.py lint      install, then run ruff, mypy and import-linter
+python dev.py lowest    run the tests on the lowest versions that pyproject.toml declares, in .venv-lowest
 """
 
 import os
 import subprocess
 import sys
+import tomllib
 import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
-ENVIRONMENT = ROOT / ".venv"
-PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
 JOBS = {
     "demo": (".", [["relaysim", "demo"]]),
     "test": (".[test]", [["pytest", "-n", "auto"]]),
+    "lowest": (".[test]", [["pytest", "-n", "auto"]]),
     "lint": (
         ".[dev]",
         [["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"], ["lint-imports"]],
@@ -25,22 +26,31 @@ JOBS = {
 }
 
 
-def _program(command: list[str]) -> list[str | Path]:
+def _program(python: Path, command: list[str]) -> list[str | Path]:
     if command[0] == "lint-imports":  # it cannot be run as a module
-        return [PYTHON.with_name(command[0]), *command[1:]]
-    return [PYTHON, "-m", *command]
+        return [python.with_name(command[0]), *command[1:]]
+    return [python, "-m", *command]
+
+
+def lowest_versions() -> list[str]:
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    declared = [*project["dependencies"], *project["optional-dependencies"]["cluster"]]
+    return [one.partition(",")[0].replace(">=", "==") for one in declared]
 
 
 def main() -> int:
     if len(sys.argv) < 2 or sys.argv[1] not in JOBS:
         print(__doc__, file=sys.stderr)
         return 2
-    requirement, commands = JOBS[sys.argv[1]]
-    if not PYTHON.exists():
-        venv.create(ENVIRONMENT, with_pip=True)
+    (requirement, commands), is_lowest = JOBS[sys.argv[1]], sys.argv[1] == "lowest"
+    environment = ROOT / (".venv-lowest" if is_lowest else ".venv")
+    python = environment / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    if not python.exists():
+        venv.create(environment, with_pip=True)
     install = ["pip", "install", "--quiet", "--disable-pip-version-check", "--editable", requirement]
+    install += lowest_versions() if is_lowest else []
     for command in (install, *commands[:-1], commands[-1] + sys.argv[2:]):
-        if status := subprocess.call(_program(command), cwd=ROOT):
+        if status := subprocess.call(_program(python, command), cwd=ROOT):
             return status
     return 0
 
