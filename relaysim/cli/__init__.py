@@ -9,6 +9,7 @@ from relaysim.cli import (
     curves_command,
     info_command,
     modbus_commands,
+    order_commands,
     replay_commands,
     serve_command,
     settings_commands,
@@ -32,6 +33,8 @@ for command in (
     modbus_commands.registers,
 ):
     app.command()(command)
+for name, order in order_commands.COMMANDS.items():
+    modbus_commands.master.command(name)(order)
 app.add_typer(modbus_commands.master, name="master")
 
 

@@ -1,7 +1,8 @@
 """A small Modbus master for a Sepam, real or simulated."""
 
+import json
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
 from typing import Any, NamedTuple, Self
@@ -15,9 +16,11 @@ from relaysim.records.record import LARGEST_CFG
 from relaysim.sepam import extension, profiles
 from relaysim.sepam.handshakes import events, record_transfer
 from relaysim.sepam.profiles import Measure, Profile
-from relaysim.sepam.words import ILLEGAL_ADDRESS, date_from, to_bytes
+from relaysim.sepam.words import ILLEGAL_ADDRESS, date_from, to_bytes, to_words
+from relaysim.settings import Settings
 
 _EXCEPTIONS = {1: "function not supported", 2: "no such address", 3: "bad data", 4: "not ready", 7: "refused"}
+_EVENT_TABLES = (*profiles.EVENT_TABLES, extension.EVENT_TABLE)
 _PATIENCE = 5.0
 TRIES = 3
 
@@ -82,6 +85,58 @@ class Master:
                     doubt = "so it may or may not have been carried out"
                     raise NoAnswerError(f'{self.url}: no answer to the order "{name}", {doubt}') from None
 
+    def has(self, address: int) -> bool:
+        try:
+            self.read(address, 1)
+        except DeviceError as error:
+            if error.code != ILLEGAL_ADDRESS:
+                raise
+            return False
+        return True
+
+    def find_profile(self) -> None:
+        """Only a series 40 has the word for orders at its address."""
+        self.profile = profiles.SEPAM_40 if self.has(profiles.SEPAM_40.order_word) else profiles.SEPAM_20
+
+    def is_on(self, flag: str) -> bool:
+        """A bit of the check word."""
+        bit = next(bit for bit, name in self.profile.check_word.items() if name == flag)
+        return bool(self.read(profiles.CHECK_WORD, 1)[0] >> bit & 1)
+
+    def group_in_force(self) -> str:
+        return "B" if self.is_on("group B") else "A"
+
+    def breaker_position(self) -> str:
+        """By its two contacts: "open", "closed" or "unknown"."""
+        return {0b01: "open", 0b10: "closed"}.get(self.read(self.profile.input_word, 1)[0] & 0b11, "unknown")
+
+    def settings(self) -> Settings | None:
+        """None for a device that does not show them."""
+        start = extension.SETTINGS_TEXT
+        length = int.from_bytes(to_bytes(self.read(start, 2)), "big") if self.has(start) else 0
+        try:
+            return Settings.from_dict(json.loads(to_bytes(self.read(start + 2, (length + 1) // 2))[:length]))
+        except ValueError:
+            return None
+
+    def change_settings(self, values: Mapping[str, object]) -> None:
+        text = json.dumps(values, separators=(",", ":")).encode()
+        if len(text) > 2 * (extension.MOST_CHANGE_WORDS - 1):
+            raise DeviceError(f"{self.url}: that is too much for one change; make it in parts")
+        self.write(extension.SETTINGS_CHANGES, [len(text), *to_words(text)])
+
+    def append_state(self, words: Sequence[int], count: int) -> None:
+        """As the `count`-th of the sequence. After a lost reply, the device's own count says whether it is there."""
+        for tries_left in reversed(range(TRIES)):
+            try:
+                self.write(extension.INJECTION, words, once=True)
+                return
+            except NoAnswerError:
+                if self.read(extension.STATES_IN_SEQUENCE, 1) == [count]:
+                    return
+                if not tries_left:
+                    raise
+
     def measurements(self) -> dict[str, float]:
         """In SI units. A value that is at the limit of its fine register comes from the coarse one."""
         measures = self.profile.measures
@@ -99,12 +154,9 @@ class Master:
 
     def stage_names(self) -> list[str] | None:
         """None for a device without relaysim's extension."""
-        try:
-            version, count = self.read(extension.HEADER, 2)
-        except DeviceError as error:
-            if error.code != ILLEGAL_ADDRESS:
-                raise
+        if not self.has(extension.HEADER):
             return None
+        version, count = self.read(extension.HEADER, 2)
         names = (
             self.read(extension.STAGE_NAMES + n * extension.NAME_WORDS, extension.NAME_WORDS)
             for n in range(count)
@@ -115,13 +167,16 @@ class Master:
 
     def events(self, table: int = 1) -> Iterator[DeviceEvent]:
         """The waiting events. Each batch is acknowledged after it has been taken."""
-        start = profiles.EVENT_TABLES[table - 1]
+        start = _EVENT_TABLES[table - 1]
         while count := (words := self.read(start, events.TABLE_LENGTH))[0] & 0xFF:
             for at in range(
                 1, 1 + min(count, events.EVENTS_PER_READ) * events.WORDS_PER_EVENT, events.WORDS_PER_EVENT
             ):
                 yield DeviceEvent(self._date(words[at + 4 : at + 8]), words[at + 1], bool(words[at + 3]))
             self.write(start, [words[0] & 0xFF00])
+
+    def clear_events(self, table: int) -> None:
+        self.write(_EVENT_TABLES[table - 1], [0xFF])
 
     def record_dates(self) -> list[list[int]]:
         """The date words of the stored records, the newest first."""

@@ -1,7 +1,6 @@
 """The bench's driver for `relaysim serve`: it injects over Modbus, and times from the device's event stamps."""
 
 import cmath
-import json
 import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,22 +11,19 @@ from typing import Any
 
 from firmware_models.trip_logic import Outputs
 from relaysim.injection.generator import State
-from relaysim.modbus.master import DeviceError, DeviceEvent, Master
+from relaysim.modbus.master import TRIES, DeviceError, DeviceEvent, Master, NoAnswerError
 from relaysim.records.record import Record
 from relaysim.sepam import extension
 from relaysim.sepam.extension import Command
 from relaysim.sepam.handshakes.events import DATA_LOSS_BIT
-from relaysim.sepam.profiles import CHECK_WORD, EVENT_TABLES, SEPAM_20
-from relaysim.sepam.words import ILLEGAL_ADDRESS, floats_from, to_bytes
+from relaysim.sepam.words import floats_from, to_bytes
 from relaysim.service.unit import BREAKER_CLOSED
 from relaysim.settings import Settings
 from relaysim.settings.channel_choice import WAVEFORM_INPUTS
 from testbench.devices.driver import CannotRunError, Edge, Timeline
 
-_TABLE = 2  # table 1 is left to a SCADA
 _SEQUENCE_BIT = 16 * extension.STATUS + extension.STATUS_BITS.index("sequence")
 _SIGNAL_TIME = extension.HEADER + 8
-_GROUP_B_BIT = 6
 _PATIENCE = 10.0
 
 
@@ -39,26 +35,15 @@ class ModbusDevice:
         if stages is None:
             raise DeviceError(f"{master.url}: this device has no injection zone; plans need `relaysim serve`")
         self.stages = stages
-        try:
-            master.read(master.profile.order_word, 1)
-        except DeviceError as error:
-            if error.code != ILLEGAL_ADDRESS:
-                raise
-            master.profile = SEPAM_20
+        master.find_profile()
+        # An earlier relaysim has no table for the test set. Table 1 is left to a SCADA.
+        self._table = 3 if master.has(extension.EVENT_TABLE) else 2
 
     @cached_property
     def settings(self) -> Settings:
-        master, start = self._master, extension.SETTINGS_TEXT
-        try:
-            length = int.from_bytes(to_bytes(master.read(start, 2)), "big")
-            document = json.loads(to_bytes(master.read(start + 2, (length + 1) // 2))[:length])
-        except (DeviceError, ValueError) as error:
-            if isinstance(error, DeviceError) and error.code != ILLEGAL_ADDRESS:
-                raise
-            raise CannotRunError(
-                "the device does not show its settings; serve it with this version"
-            ) from None
-        return Settings.from_dict(document).with_file_values({"relay.group": self._group_in_force()})
+        if settings := self._master.settings():
+            return settings.with_file_values({"relay.group": self._master.group_in_force()})
+        raise CannotRunError("the device does not show its settings; serve it with this version")
 
     def inject(self, states: Sequence[State], group: str | None, until: tuple[str, str] | None) -> Timeline:
         duration = sum(state.duration for state in states)
@@ -74,12 +59,11 @@ class ModbusDevice:
             )
         master = self._master
         with self._under_test():
-            for words in staged:
-                master.write(extension.INJECTION, words or ())
+            for count, words in enumerate(staged, 1):
+                master.append_state(words or (), count)
             if group:
                 master.order(f"group {group}")
-            master.write(EVENT_TABLES[_TABLE - 1], [0xFF])
-            self._command(Command.RUN_FROM_COLD)
+            self._start_from_cold()
             return self._watch(time.monotonic() + duration + _PATIENCE, until)
 
     def read_meter(self, state: State) -> Mapping[str, complex]:
@@ -99,13 +83,13 @@ class ModbusDevice:
     @contextmanager
     def _under_test(self) -> Iterator[None]:
         """Holds the breaker closed, and leaves the relay cold and in the group that it was in."""
-        usual_group = self._group_in_force()
+        usual_group = self._master.group_in_force()
         try:
             self._command(Command.CLEAR, Command.HOLD_BREAKER)
             yield
         finally:
             self._command(Command.STOP, Command.RESTART_COLD, Command.FREE_BREAKER)
-            if self._group_in_force() != usual_group:
+            if self._master.group_in_force() != usual_group:
                 self._master.order(f"group {usual_group}")
 
     def _inputs_at_rest(self) -> dict[str, float]:
@@ -117,8 +101,17 @@ class ModbusDevice:
         except CannotRunError:
             return {}
 
-    def _group_in_force(self) -> str:
-        return "AB"[self._master.read(CHECK_WORD, 1)[0] >> _GROUP_B_BIT & 1]
+    def _start_from_cold(self) -> None:
+        """If the reply is lost it may have started all the same, so the events of that run are dropped first."""
+        for tries_left in reversed(range(TRIES)):
+            try:
+                self._master.clear_events(self._table)
+                self._master.write(extension.INJECTION, [Command.RUN_FROM_COLD], once=True)
+                return
+            except NoAnswerError:
+                if not tries_left:
+                    raise
+                self._command(Command.STOP, Command.RESTART_COLD)
 
     def _signal_time(self) -> float:
         return int.from_bytes(to_bytes(self._master.read(_SIGNAL_TIME, 2)), "big") / 1000
@@ -131,7 +124,7 @@ class ModbusDevice:
         start: DeviceEvent | None = None
         edges: list[Edge] = []
         while time.monotonic() < deadline:
-            for event in self._master.events(_TABLE):
+            for event in self._master.events(self._table):
                 stage, output = divmod(event.bit - 16 * extension.STAGE_BITS, 16)
                 if event.bit == DATA_LOSS_BIT:
                     raise DeviceError(
@@ -148,5 +141,5 @@ class ModbusDevice:
                         return Timeline(edges)
             time.sleep(0.005)
         raise DeviceError(
-            f"{self._master.url}: the sequence did not end in time; is another master reading table 2?"
+            f"{self._master.url}: the sequence did not end in time; is another master reading table {self._table}?"
         )
