@@ -16,6 +16,7 @@ import pytest
 
 from firmware_models.elements import FUNCTIONS
 from relaysim import Settings
+from tests.desk import Desk
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -70,6 +71,20 @@ def test_additions_to_a_settings_file_are_valid(page):
     whole_files = {file: text for language, file, text in blocks(page) if language == "toml"}
     for text in whole_files.values():
         Settings.parse(text)
+
+
+def test_the_worked_exchange_is_what_the_relay_says():
+    page = list(blocks(ROOT / "docs" / "handshakes.md"))
+    desk, exchanges = Desk(page[0][2], strict=True), 0
+    text = "".join(re.sub(r"(?<=\S) {2,}.*", "", text) for language, _, text in page if language == "modbus")
+    for seconds, request, reply in re.findall(r"wait (\d+) s|>([^<]+)<([^>w]+)", text):
+        if seconds:
+            desk.wait(int(seconds))
+        else:
+            answer = desk.ask("".join(request.split())).replace(" ", "").upper()
+            assert re.fullmatch("".join(reply.split()), answer), (request, answer)
+            exchanges += 1
+    assert exchanges == text.count(">")
 
 
 def anchors(page):
