@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 from firmware_models.errors import BadValueError
 from firmware_models.settings.fields import Table
@@ -105,6 +106,8 @@ def _is_same(ours: Any, theirs: Any) -> bool:
         return len(ours) == len(theirs) and all(map(_is_same, ours, theirs))
     if isinstance(ours, float) and isinstance(theirs, float):
         return math.isclose(ours, theirs, rel_tol=1e-9)
+    if isinstance(ours, str) and isinstance(theirs, str):  # an accent can be stored in two ways
+        return normalize("NFC", ours) == normalize("NFC", theirs)
     return bool(ours == theirs)
 
 

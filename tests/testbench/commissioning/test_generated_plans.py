@@ -124,6 +124,14 @@ def test_a_wrong_relay_fails_an_injection_and_the_settings_test_names_the_place(
     assert path.removeprefix("stages.") in compared.explanation()
 
 
+def test_the_settings_test_compares_values_and_not_how_they_are_typed():
+    issued = make_settings({"name": "Bay \u00e9"}, s={"function": "51", "pickup": "480 A", "delay": "0.2 s"})
+    retyped = make_settings(
+        {"name": "Bay e\u0301"}, s={"function": "51", "pickup": "1.2 In", "delay": "200 ms"}
+    )
+    assert not_passed(plan_of(issued), SimulatedDevice(retyped), [SETTINGS]) == []
+
+
 def test_the_settings_test_notices_every_change_outside_the_stages():
     settings = Settings.from_dict(PLANT | {"stages": {"diff": PLANT["stages"]["diff"]}})
     changes, unseen, unseen_by_settings = score(settings, 0, places=SECTION_TABLES)
