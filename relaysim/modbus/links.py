@@ -3,6 +3,8 @@
 import logging
 import re
 import time
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from pymodbus import FramerType
@@ -18,34 +20,51 @@ TIMEOUT = 2.0
 _LONGEST_EXCHANGE = 150  # silences between frames: a full request and a full reply
 
 
-class _OnALine:
-    """Keeps the silence between frames. It passes over noise, and its own request if the line echoes."""
-
-    silence = 0.0
-
-    def send(self, request: bytes, addr: Any = None) -> Any:
-        time.sleep(self.silence)
-        self._request = request
-        return super().send(request, addr)  # type: ignore[misc]
-
-    def recv(self, size: int | None) -> bytes:
-        heard, deadline = b"", time.monotonic() + TIMEOUT + _LONGEST_EXCHANGE * self.silence
-        while time.monotonic() < deadline and (data := super().recv(size)):  # type: ignore[misc]
-            heard = (heard + data)[-4096:]
-            if reply := reply_to(self._request, heard):
-                return reply
-        return b""
+def _reply(request: bytes, read: Callable[[], bytes], patience: float) -> bytes:
+    """Past noise, and past the request itself if the line echoes."""
+    heard, deadline = b"", time.monotonic() + patience
+    while time.monotonic() < deadline and (data := read()):
+        heard = (heard + data)[-4096:]
+        if reply := reply_to(request, heard):
+            return reply
+    return b""
 
 
-class _SerialLink(_OnALine, ModbusSerialClient):
+class _SerialLink(ModbusSerialClient):
+    """With a port of our own, which says why it cannot be opened, and keeps the silence between frames."""
+
     def __init__(self, name: str, baud: int, parity: str) -> None:
         super().__init__(name, baudrate=baud, parity=parity, timeout=TIMEOUT, retries=0)
-        self.silence = silence_between_frames(baud)
-        self.socket = open_port(name, baud, parity, TIMEOUT, exclusive=True)
+        self._port = open_port(name, baud, parity, TIMEOUT, exclusive=True)
+        self._silence, self._request = silence_between_frames(baud), b""
+
+    def connect(self) -> bool:
+        return True
+
+    def close(self) -> None:
+        self._port.close()
+
+    def send(self, request: bytes, addr: Any = None) -> int:
+        time.sleep(self._silence)
+        self._port.reset_input_buffer()
+        self._request = request
+        return int(self._port.write(request) or 0)
+
+    def recv(self, size: int | None) -> bytes:
+        port, patience = self._port, TIMEOUT + _LONGEST_EXCHANGE * self._silence
+        return _reply(self._request, lambda: port.read(max(port.in_waiting, 1)), patience)
 
 
-class _RtuOverTcpLink(_OnALine, ModbusTcpClient):
-    pass
+class _RtuOverTcpLink(ModbusTcpClient):
+    def send(self, request: bytes, addr: Any = None) -> Any:
+        self._request = request
+        return super().send(request, addr)
+
+    def recv(self, size: int | None) -> bytes:
+        reply = _reply(self._request, partial(super().recv, size), TIMEOUT)
+        if not reply:
+            self.close()  # type: ignore[no-untyped-call]  # a late one must not pass for the answer to the next request
+        return reply
 
 
 def link_to(url: str) -> tuple[Any, int]:

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import relaysim
-from relaysim.service.recorder import Recorder
-from relaysim.service.unit import Unit
+from relaysim.sepam.profiles import SEPAM_40
+from relaysim.server.assembly import assemble
 from tests.waves import SHARED, balanced, make_record, make_settings, needs_shared
 
 OC = {"function": "51", "pickup": "480 A", "delay": "100 ms", "group_b": {"pickup": "600 A"}}
@@ -69,7 +69,7 @@ def test_two_values_for_one_group_are_refused_and_zero_is_not_a_removal():
 
 @pytest.mark.parametrize("relay", [B, EITHER])
 def test_a_setting_written_for_group_a_stays_there(relay):
-    unit = Unit(make_settings(relay, oc=OC), 1600, None, Recorder(1600, 1), None)
+    unit = assemble(make_settings(relay, oc=OC), 1600, SEPAM_40).unit
     unit.write_settings({"stages.oc.pickup": "300 A"})
     assert both(unit.settings, "pickup") == (300, 600)
 
