@@ -4,6 +4,7 @@ import contextlib
 import math
 import sys
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -51,11 +52,14 @@ def registers(
         terminal.print_table(HEADINGS, rows)
 
 
-def _connect(url: str, profile: str) -> "Master":
+@contextlib.contextmanager
+def _connect(url: str, profile: str) -> Iterator["Master"]:
     from relaysim.modbus.master import Master
     from relaysim.sepam.profiles import PROFILES
 
-    return Master(url, PROFILES[profile])
+    with Master(url, PROFILES[profile]) as device:
+        device.find_profile()
+        yield device
 
 
 @master.command()

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from relaysim.settings import Settings
 
 _PATIENCE = 2.0  # seconds for a relay and its breaker to follow an order
+_STAYS_CLOSED = 1.0
 _TRIPPED = "tripped by protection"
 
 
@@ -32,6 +33,8 @@ def _device(url: str) -> Iterator["Master"]:
 
     with Master(url) as device:
         device.find_profile()
+        if _status(device, "breaker held"):
+            terminal.warn("a test set holds the breaker, so no trip opens it; `inject --stop` frees it")
         yield device
 
 
@@ -50,10 +53,32 @@ def _conclude(succeeded: bool, success: str, failure: str) -> None:
         raise typer.Exit(terminal.SOME_FAILED)
 
 
+def _status(device: "Master", flag: str) -> bool:
+    """A bit of our extension's status word."""
+    from relaysim.sepam.extension import STATUS, STATUS_BITS
+
+    return device.has(STATUS) and bool(device.read(STATUS, 1)[0] >> STATUS_BITS.index(flag) & 1)
+
+
+def _assignments(words: list[str], command: str, example: str) -> dict[str, Any]:
+    pairs = terminal.assignments(words, command, example)
+    if len({key.casefold() for key in pairs}) < len(words):
+        raise RelaysimError("a key is given twice; give each one value")
+    return pairs
+
+
 def _operate(url: str, order: str, position: str) -> None:
     with _device(url) as device:
         device.order(order)
         has_moved = _comes_true(lambda: device.breaker_position() == position)
+        if (
+            has_moved
+            and order == "close"
+            and _comes_true(lambda: device.breaker_position() != position, _STAYS_CLOSED)
+        ):
+            _conclude(
+                False, "", "The breaker closed, and opened again at once: it may have closed onto a fault."
+            )
         cause = (
             "A trip stands; send reset first."
             if device.is_on(_TRIPPED)
@@ -104,7 +129,7 @@ def set_values(
     from relaysim.sepam import extension
     from relaysim.sepam.handshakes.remote_settings import in_the_file
 
-    changes = terminal.assignments(values, "set", 'oc.pickup="500 A"')
+    changes = _assignments(values, "set", 'oc.pickup="500 A"')
     with _device(url) as device:
         settings = _settings_of(device, extension.SETTINGS_CHANGES)
         # Checked here first, as the device can only say "bad data".
@@ -121,7 +146,7 @@ def _state_table(words: list[str]) -> dict[str, Any]:
     import tomllib
 
     table: dict[str, Any] = {}
-    for key, text in terminal.assignments(words, "inject", 'I="900 A"').items():
+    for key, text in _assignments(words, "inject", 'I="900 A"').items():
         try:
             value = tomllib.loads(f"value = {text.lower() if text.isalpha() else text}")["value"]
         except tomllib.TOMLDecodeError:
@@ -141,7 +166,7 @@ def inject(
             metavar="KEY=VALUE...", help='A state, such as I="900 A @ -80 deg" V="1 Un" duration="500 ms".'
         ),
     ] = None,
-    stop: Annotated[bool, Option("--stop", help="Go back to the load.")] = False,
+    stop: Annotated[bool, Option("--stop", help="Go back to the load, and free the breaker.")] = False,
 ) -> None:
     """Apply a state to a served relay: for its duration, or else until --stop. What it does not name is zero."""
     from relaysim.injection.typed import LONGEST_STATE, parse_state
@@ -160,14 +185,12 @@ def inject(
         staged = extension.staged_words(state, Command.APPEND if is_timed else Command.APPLY)
         if state.noise or staged is None:
             raise RelaysimError("the relay's test set takes no noise, and at most 64 harmonics and ramps")
-        device.write(extension.INJECTION, [Command.STOP if stop else Command.CLEAR])
+        for command in (Command.STOP, Command.FREE_BREAKER) if stop else (Command.CLEAR,):
+            device.write(extension.INJECTION, [command])
         if is_timed:
             device.append_state(staged, 1)
             device.write(extension.INJECTION, [Command.RUN], once=True)
-            is_running = 1 << extension.STATUS_BITS.index("sequence")
-            _comes_true(
-                lambda: not device.read(extension.STATUS, 1)[0] & is_running, state.duration + _PATIENCE
-            )
+            _comes_true(lambda: not _status(device, "sequence"), state.duration + _PATIENCE)
         elif not stop:
             device.write(extension.INJECTION, staged)
             terminal.say("Injecting, until you give --stop.")

@@ -125,6 +125,10 @@ def serve(
             terminal.warn(
                 f"unit {address}: settings written over Modbus override {path}: {', '.join(written)}"
             )
+        if (group := devices[-1].unit.saved.group) not in (None, settings.ratings.relay.group):
+            terminal.warn(
+                f"unit {address}: group {group} is in force, as last ordered over Modbus, whatever {path} says"
+            )
     warm_up(devices)
 
     server, line, ready = Server([device.unit for device in devices]), Line(devices), []

@@ -154,7 +154,8 @@ def terms_of(key: str, text: str, ratings: Ratings) -> dict[int, complex]:
         order = 0 if match[3] else int(match[2] or 1)
         size = to_si(match[1], Kind.VOLTAGE if key[0] == "V" else Kind.CURRENT, bases)
         if abs(size) > 1e8 or order > 13:
-            raise BadValueError(f'"{term}" is out of range; harmonics go up to h13')
+            limit = "harmonics go up to h13" if order > 13 else "no value may exceed 100 million"
+            raise BadValueError(f'"{term}" is out of range; {limit}')
         angle = to_si(match[4], Kind.ANGLE) if match[4] else 0.0
         terms[order] = terms.get(order, 0j) + cmath.rect(size, math.radians(angle))
     return terms

@@ -2,7 +2,8 @@
 
 A reply to function 5, 6 or 8 is the request itself, and so is a master's repeat of it. Any other reply shows whether
 the line echoes. Until one has, a copy that comes at once on a wire is taken for the echo. On a virtual line a
-repeat can be just as quick, so there the reply's last byte is held back: only an echo can begin before it.
+repeat can be just as quick, so there the reply's last byte is held back: only an echo can begin before it,
+or bring it back as late. A long chain of copies gets that trial too, on any line.
 """
 
 import math
@@ -25,28 +26,25 @@ class Echo:
         self._medium = medium
         self._is_there: bool | None = None
         self.awaited = b""
-        """Our last reply, until it has come back or is overdue."""
+        """Our last reply, until it has come back or something else has."""
         self.overdue_at = math.inf
-        self._is_ambiguous = self._is_on_trial = False
+        self._is_ambiguous = self._is_on_trial = self._is_overdue = False
         self._repeats = 0
-
-    @property
-    def is_there(self) -> bool:
-        return bool(self._is_there)
 
     def expect(self, reply: bytes, request: bytes, due_by: float) -> bool:
         """Returns whether the reply's last byte must be held back."""
-        if self.awaited:
-            self.missed()
-        self.awaited, self._is_ambiguous = reply, reply == request
-        self.overdue_at = due_by + _OVERDUE * self.is_there
-        if self._is_there is None:
-            # Few sockets echo, and their clients may expect a reply in one piece.
-            needs_a_trial = self._medium is Medium.TERMINAL or self._repeats > 0
-        else:  # it may have begun to echo
-            needs_a_trial = not self._is_there and self._repeats % _REPEATS_BETWEEN_TRIALS == 2
-        self._is_on_trial = self._is_ambiguous and needs_a_trial and self._medium is not Medium.WIRE
+        self.missed()
+        self.awaited, self._is_ambiguous, self._is_overdue = reply, reply == request, False
+        self.overdue_at = due_by + _OVERDUE * bool(self._is_there)
+        self._is_on_trial = self._is_ambiguous and not self._is_there and self._needs_a_trial()
         return self._is_on_trial
+
+    def _needs_a_trial(self) -> bool:
+        if self._medium is Medium.WIRE:  # it may cost a master one reply
+            return self._repeats == _REPEATS_BETWEEN_TRIALS
+        if self._is_there is None:  # few sockets echo, and their clients may expect a reply in one piece
+            return self._medium is Medium.TERMINAL or self._repeats > 0
+        return self._repeats % _REPEATS_BETWEEN_TRIALS == 2
 
     def heard_early(self) -> None:
         """The reply began to come back before its last byte was sent."""
@@ -56,21 +54,25 @@ class Echo:
         """Whether `frame` is the echo. `last_gap` is the silence before its last byte."""
         if frame != self.awaited:
             self._repeats = 0
-            if self.awaited and not self._is_there:
+            if not self._is_there:
                 self.missed()
+                self.forget()
             return False
         if not self._is_ambiguous or (self._is_on_trial and last_gap > HOLD_BACK / 2):
             self._is_there = True
         elif self._is_on_trial and not self._is_there:
             self._is_there = False
-        is_echo = self._medium is Medium.WIRE if self._is_there is None else self._is_there
+        is_prompt_on_a_wire = self._medium is Medium.WIRE and not self._is_overdue
+        is_echo = is_prompt_on_a_wire if self._is_there is None else self._is_there
         self._repeats = 0 if is_echo else self._repeats + 1
         self.forget()
         return is_echo
 
     def missed(self) -> None:
-        self._is_there, self._repeats = None if self._is_there else False, 0
-        self.forget()
+        """It may still come, and then show that the line echoes after all."""
+        if self.awaited and not self._is_overdue:
+            self._is_there = None if self._is_there else False
+        self._is_overdue, self.overdue_at = True, math.inf
 
     def forget(self) -> None:
         self.awaited, self.overdue_at = b"", math.inf

@@ -95,8 +95,9 @@ class Master:
         return True
 
     def find_profile(self) -> None:
-        """Only a series 40 has the word for orders at its address."""
-        self.profile = profiles.SEPAM_40 if self.has(profiles.SEPAM_40.order_word) else profiles.SEPAM_20
+        """A series 20 shows itself by where it has its word for orders."""
+        if not self.has(self.profile.order_word) and self.has(profiles.SEPAM_20.order_word):
+            self.profile = profiles.SEPAM_20
 
     def is_on(self, flag: str) -> bool:
         """A bit of the check word."""
@@ -218,9 +219,12 @@ class Master:
                 reply = request(address, device_id=self._unit, **arguments)
                 break
         else:
-            raise NoAnswerError(
-                f"{self.url}: no answer from unit {self._unit}; check its address and the line"
+            cure = (
+                "check its address and the line"
+                if tries > 1
+                else "the write may or may not have been carried out"
             )
+            raise NoAnswerError(f"{self.url}: no answer from unit {self._unit}; {cure}")
         if reply.isError():
             code = reply.exception_code
             raise DeviceError(

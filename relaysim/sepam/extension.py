@@ -175,7 +175,7 @@ class Extension:
     def _obey(self, command: Command, staged: list[int]) -> None:
         unit, signal = self._unit, self._unit.signal
         if command in (Command.HOLD_BREAKER, Command.FREE_BREAKER):
-            unit.set_flag("breaker held", command == Command.HOLD_BREAKER)
+            unit.hold_breaker(command == Command.HOLD_BREAKER)
         elif command == Command.RESTART_COLD:
             unit.restart_cold()
         elif command == Command.CLEAR:

@@ -31,7 +31,7 @@ def assemble(
     signal = None if streamed else Signal(settings, sample_rate, recorded, loop)
     recorder = Recorder(profile.most_records, largest_dat=(1 << 16 * profile.size_words) - 1)
     folder = StateFolder(state / f"unit-{address}") if state else None
-    unit = Unit(settings, sample_rate, signal, recorder, Storage(folder, profile.most_records, warn))
+    unit = Unit(settings, sample_rate, signal, recorder, Storage(folder, recorder.records, warn))
     return Sepam(unit, profile, address, read_only, strict)
 
 

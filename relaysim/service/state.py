@@ -11,7 +11,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from relaysim.errors import RelaysimError
@@ -64,23 +64,37 @@ Saved = TypeVar("Saved", bound=_Versioned)
 
 class StateFolder:
     def __init__(self, path: Path) -> None:
-        """It belongs to this process until that ends, however it does."""
         self.path, self._stamp = path, ""
+        self._lock: BaseFileLock | None = None
+        self._mark = path / f"server-{secrets.token_hex(6)}"
+        self.claim()
+
+    @property
+    def is_ours(self) -> bool:
+        """The next server to claim the folder removes our mark."""
+        return self._mark.is_file()
+
+    def claim(self) -> None:
+        """It belongs to this process until that ends, however it does."""
+        path = self.path
+        self.release()
         self._lock = FileLock(path / "lock", thread_local=False)
         try:
             make_folder(path, durable=True)
             self._lock.acquire(timeout=0)
+            for left_over in (*path.glob(".*.part"), *path.glob(f"server-{'?' * 12}")):
+                left_over.unlink(missing_ok=True)
+            self._mark.touch()
         except Timeout:
             raise RelaysimError(
                 f"{path} is in use by another server; stop that, or give this one its own --state"
             ) from None
         except OSError as problem:
             raise RelaysimError(f"{path}: cannot be written: {problem.strerror}") from None
-        for draft in path.glob(".*.part"):  # left by a kill
-            draft.unlink(missing_ok=True)
 
     def release(self) -> None:
-        self._lock.release()
+        if self._lock:
+            self._lock.release()
 
     def load(self) -> SavedState:
         file = self.path / "state.json"

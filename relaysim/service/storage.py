@@ -9,10 +9,12 @@ from relaysim.service.state import SavedState, StateFolder
 
 
 class Storage:
-    def __init__(self, folder: StateFolder | None, most_records: int, warn: Callable[[str], None]) -> None:
-        self.folder, self._warn = folder, warn
-        self._most_records = most_records
-        self._waiting = deque[StoredRecord](maxlen=most_records)
+    def __init__(
+        self, folder: StateFolder | None, records: deque[StoredRecord], warn: Callable[[str], None]
+    ) -> None:
+        """`records` are the relay's own, the newest first."""
+        self.folder, self._records, self._warn = folder, records, warn
+        self._waiting = deque[StoredRecord](maxlen=records.maxlen)
         self._is_state_owed = False
         self._trouble = ""
 
@@ -25,9 +27,15 @@ class Storage:
         records = [f"the record of {record.date:%Y-%m-%d %H:%M:%S}" for record in self._waiting]
         return ["the latest state"] * self._is_state_owed + records
 
-    def add_record(self, record: StoredRecord) -> None:
+    def note_new_record(self) -> None:
         if self.folder:
-            self._waiting.append(record)
+            self._waiting.append(self._records[0])
+
+    def store_now(self, state: SavedState) -> None:
+        """Raises RelaysimError if that cannot be done."""
+        if self.folder:
+            self._take_back(self.folder)
+            self.folder.save(state)
 
     def keep(self, state: SavedState, durable: bool) -> None:
         """Protection carries on, whatever becomes of it."""
@@ -44,13 +52,25 @@ class Storage:
             self._warn(f"{self.folder.path}: all is stored again")
         self._trouble = trouble
 
+    def _take_back(self, folder: StateFolder) -> None:
+        """A folder that was emptied or removed has lost its lock, and all that was in it."""
+        if not folder.is_ours:
+            self._is_state_owed = True
+            self._waiting = deque(reversed(self._records), self._records.maxlen)
+            folder.claim()
+            stored = {record.date for record in folder.load_records()}
+            self._waiting = deque(
+                (one for one in self._waiting if one.date not in stored), self._records.maxlen
+            )
+
     def _store_state(self, folder: StateFolder, state: SavedState) -> None:
+        self._take_back(folder)
         (folder.save if self._is_state_owed else folder.save_running)(state)
         self._is_state_owed = False
 
     def _store_records(self, folder: StateFolder, _: SavedState) -> None:
-        while self._waiting:
-            folder.add_record(self._waiting[0], self._most_records)
+        while self._waiting and folder.is_ours:
+            folder.add_record(self._waiting[0], self._records.maxlen or 1)
             self._waiting.popleft()
 
 

@@ -91,13 +91,11 @@ class Unit:
         self.firmware.feed(block)
         self.samples += len(block)
         self._take_changes()
-        if self._tripped_at is not None:
-            self._measure_trip(self._tripped_at)
         if self.time >= self.breaker.moves_at:
             self._move_breaker()
         if self.time >= self.recorder.due_at + self._origin + 0.01:
             self.recorder.store(self.history, self.settings, lambda time: self.date_of(time + self._origin))
-            self.storage.add_record(self.recorder.records[0])
+            self.storage.note_new_record()
             self.save(durable=False)
             self.on_change(self.time)
         if self.time >= self._last_bookkeeping + _BOOKKEEPING_PERIOD:
@@ -135,6 +133,12 @@ class Unit:
         self.breaker.order(close, self.time)
         for stage in () if close and self.breaker.closed else self.firmware.stages.values():
             stage.operated_by_hand(close)
+
+    def hold_breaker(self, held: bool) -> None:
+        """While it is held, a test set takes the place of its contacts."""
+        self.set_flag("breaker held", held)
+        if not held:
+            self._show_breaker()
 
     def reset(self) -> None:
         self.firmware.changes.clear()
@@ -197,7 +201,7 @@ class Unit:
 
     def _store_first(self, **changes: object) -> None:
         if self.storage.folder:
-            self.storage.folder.save(self._up_to_date().model_copy(update=changes))
+            self.storage.store_now(self._up_to_date().model_copy(update=changes))
         self.saved = self.saved.model_copy(update=changes)
 
     def _up_to_date(self) -> SavedState:
@@ -256,6 +260,8 @@ class Unit:
             if not self.flags.get("breaker held"):
                 self._order_breaker(change.outputs.close, time)
             self.on_change(time)
+        if self._tripped_at is not None:
+            self._measure_trip(self._tripped_at)
         if self.firmware.changes and self.storage.folder and self._latched() != self.saved.latched:
             self.save()
 

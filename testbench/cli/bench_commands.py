@@ -1,6 +1,7 @@
 """testbench plan, run, case and remake"""
 
 import os
+import signal
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -173,6 +174,9 @@ def _device(url: str | None, longest: str) -> Iterator["Device | None"]:
     from relaysim.modbus.master import Master
     from testbench.devices.modbus import ModbusDevice
 
+    signal.signal(
+        signal.SIGTERM, signal.default_int_handler
+    )  # so that the injection ends, and the breaker is freed
     with Master(url) as master:
         yield ModbusDevice(master, to_si(longest, Kind.TIME))
 

@@ -17,6 +17,7 @@ from testbench.commissioning.steady_state import Moment, outlook, soonest
 from testbench.commissioning.values import Timed
 
 _RAMP_POINTS = 9
+_LONGEST_STATE = 48 * 3600
 _TO_SPARE = 0.1  # seconds
 _LINGERING_CYCLES = 1.5  # for which a relay still measures what has stopped
 
@@ -40,7 +41,9 @@ class Prediction:
     """The input that selects the group."""
 
     def course(self, states: Timed) -> Course:
-        return self.course_of([parse_state(table, self.ratings, f"{time} s") for time, table in states])
+        return self.course_of(
+            [parse_state(table, self.ratings, f"{min(time, _LONGEST_STATE)} s") for time, table in states]
+        )
 
     def course_of(self, states: Sequence[State]) -> Course:
         course, start, inputs = Course(), 0.0, dict(self.standing_inputs)

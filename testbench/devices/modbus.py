@@ -25,6 +25,7 @@ from testbench.devices.driver import CannotRunError, Edge, Timeline
 _SEQUENCE_BIT = 16 * extension.STATUS + extension.STATUS_BITS.index("sequence")
 _SIGNAL_TIME = extension.HEADER + 8
 _PATIENCE = 10.0
+_STAMP_ERROR = 0.001  # seconds: a stamp is cut to that, and each state to whole samples
 
 
 class ModbusDevice:
@@ -64,7 +65,7 @@ class ModbusDevice:
             if group:
                 master.order(f"group {group}")
             self._start_from_cold()
-            return self._watch(time.monotonic() + duration + _PATIENCE, until)
+            return self._watch(states, until)
 
     def read_meter(self, state: State) -> Mapping[str, complex]:
         master = self._master
@@ -113,6 +114,13 @@ class ModbusDevice:
                     raise
                 self._command(Command.STOP, Command.RESTART_COLD)
 
+    def _check_length(self, lasted: float, duration: float, count: int) -> None:
+        if abs(lasted - duration) > _STAMP_ERROR * (count + 2):
+            raise DeviceError(
+                f"{self._master.url}: the injection lasted {lasted:g} s, and not {duration:g} s; "
+                "is another master injecting?"
+            )
+
     def _signal_time(self) -> float:
         return int.from_bytes(to_bytes(self._master.read(_SIGNAL_TIME, 2)), "big") / 1000
 
@@ -120,7 +128,9 @@ class ModbusDevice:
         for command in commands:
             self._master.write(extension.INJECTION, [command])
 
-    def _watch(self, deadline: float, until: tuple[str, str] | None) -> Timeline:
+    def _watch(self, states: Sequence[State], until: tuple[str, str] | None) -> Timeline:
+        duration = sum(state.duration for state in states)
+        deadline = time.monotonic() + duration + _PATIENCE
         start: DeviceEvent | None = None
         edges: list[Edge] = []
         while time.monotonic() < deadline:
@@ -132,6 +142,7 @@ class ModbusDevice:
                     )
                 if event.bit == _SEQUENCE_BIT and (event.rising or start):
                     if start:
+                        self._check_length((event.date - start.date).total_seconds(), duration, len(states))
                         return Timeline(edges)
                     start = event
                 elif start and 0 <= stage < len(self.stages):

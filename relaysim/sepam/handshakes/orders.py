@@ -25,7 +25,11 @@ class Orders:
     @property
     def disagree_with_the_breaker(self) -> bool:
         """It is not where the last order put it, nor on its way there."""
-        return self._last_was_close not in (None, self._unit.breaker.will_be_closed)
+        return self._last_was_close not in (
+            None,
+            self._unit.breaker.closed,
+            self._unit.breaker.will_be_closed,
+        )
 
     def _selection(self) -> int:
         return self._selected if self._unit.time < self._selected_at + _SELECTED_FOR else 0

@@ -89,6 +89,16 @@ def test_a_line_that_begins_to_echo_is_found_out(medium):
     assert len(bus.asked) <= 4
 
 
+@pytest.mark.parametrize("medium", list(Medium))
+@pytest.mark.parametrize("echo_after", [0.06, 0.12, 0.4])
+def test_a_slow_echo_is_learnt_from_a_read_and_never_goes_on_for_ever(medium, echo_after):
+    bus = Bus(medium, echo_after)
+    assert (bus.say(POLL, then=0.5), bus.say(CLOSE, then=10)) == (REPLY, CLOSE)
+    bus = Bus(medium, echo_after)
+    bus.say(CLOSE, then=10)
+    assert len(bus.asked) <= {Medium.TERMINAL: 1, Medium.SOCKET: 3, Medium.WIRE: 9}[medium]
+
+
 @LINES
 def test_noise_before_the_echo_does_not_make_it_an_order(medium):
     bus = Bus(medium, echo_after=0.004)

@@ -2,8 +2,11 @@
 
 import contextlib
 import json
+import os
 import socket
 import struct
+import subprocess
+import sys
 import threading
 
 import pytest
@@ -12,7 +15,7 @@ from relaysim.modbus import links
 from relaysim.modbus.master import Master, NoAnswerError
 from relaysim.settings import Settings
 from testbench.devices.modbus import ModbusDevice
-from tests.serving import SETTINGS, serving
+from tests.serving import SETTINGS, serving, wait_for
 from tests.testbench.commissioning.own_plan import explained, not_passed, plan_of
 
 
@@ -32,6 +35,11 @@ def test_a_person_trips_resets_and_closes(command, tmp_path, profile):
         assert master("group", "b") == "Group B is in force.\n"
         assert "No trip stands, and the breaker is closed" in master("inject", *fault)
         assert master("open") == "The breaker is open.\n"
+        assert {"sepam40": "TS104", "sepam20": "TS41"}[profile] + " not reset after fault on" in master(
+            "events"
+        )
+        master("inject", "I=5 kA")
+        assert "closed onto a fault" in master("close", status=1)
 
 
 def test_a_person_changes_settings_and_holds_an_injection(command, tmp_path):
@@ -107,6 +115,46 @@ def test_a_healthy_relay_passes_in_spite_of(tmp_path, monkeypatch, trouble):
         Master(url) as master,
     ):
         assert (len(plan.entries), explained(not_passed(plan, ModbusDevice(master, 30)))) == (2, [])
+
+
+def test_an_injection_that_another_master_cuts_short_is_an_error(tmp_path):
+    def stop_it(pdu, ask):
+        if pdu[:3] == b"\x10\x60\0" and pdu[7] == 6:
+            ask(struct.pack(">HHHBBHH", 9, 0, 6, 1, 6, 0x6000, 4))
+
+    plan = plan_of(Settings.parse(SETTINGS))
+    entry = next(entry for entry in plan.entries if entry.name.startswith("quiet"))
+    with (
+        serving(tmp_path, "--tcp", "127.0.0.1:0") as (_, places),
+        gateway(places["tcp"], stop_it) as url,
+        Master(url) as master,
+    ):
+        result = plan.run(entry, ModbusDevice(master, 30))
+    assert (result.verdict, "is another master injecting" in result.message) == ("error", True)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="there is no SIGTERM to catch")
+def test_a_run_that_is_terminated_frees_the_breaker(command, tmp_path):
+    with (
+        serving(tmp_path, "--tcp", "127.0.0.1:0") as (_, places),
+        Master(f"modbus-tcp://{places['tcp']}/1") as master,
+    ):
+        command("testbench", "plan", "relay.toml")
+        run = [
+            sys.executable,
+            "-m",
+            "testbench",
+            "run",
+            "plan.toml",
+            "-k",
+            "no other",
+            "--device",
+            master.url,
+        ]
+        with subprocess.Popen(run, cwd=tmp_path) as bench:
+            wait_for(lambda: master.read(0x0E02, 1)[0] & 0b11000 == 0b11000)
+            bench.terminate()
+        wait_for(lambda: master.read(0x0E02, 1) == [1], 3)
 
 
 def test_a_close_whose_reply_is_lost_is_not_sent_again(tmp_path, monkeypatch):

@@ -121,7 +121,6 @@ def test_a_record_that_cannot_be_stored_keeps_its_alarm_and_is_tried_again(tmp_p
 
 def test_with_no_disk_settings_are_refused_but_the_breaker_opens(tmp_path):
     desk = Desk(state=tmp_path / "state")
-    desk.die()
     shutil.rmtree(tmp_path / "state")
     (tmp_path / "state").touch()
     assert [desk.write(0x2100, PICKUP_555_A), desk.write(0x00F0, GROUP_B), desk.write(0x00F0, OPEN)] == [
@@ -133,7 +132,36 @@ def test_with_no_disk_settings_are_refused_but_the_breaker_opens(tmp_path):
     assert (pickup(desk), desk.read(0x010B), has_storage_alarm(desk)) == (4800, [0b01], (True, True))
     (tmp_path / "state").unlink()
     desk.wait(1.1)
-    assert Desk(state=tmp_path / "state").read(0x010B) == [0b01]
+    assert restarted(desk, tmp_path / "state").read(0x010B) == [0b01]
+
+
+def test_a_folder_that_is_removed_gets_its_records_and_its_lock_back(tmp_path):
+    desk = Desk(state=tmp_path / "state")
+    desk.write(0x00F0, RECORD)
+    desk.wait(0.5)
+    shutil.rmtree(tmp_path / "state")
+    desk.wait(1.1)
+    with pytest.raises(relaysim.RelaysimError, match="in use"):
+        Desk(state=tmp_path / "state")
+    assert restarted(desk, tmp_path / "state").read(0x2209) == [1]
+
+
+def test_a_folder_that_another_server_has_taken_meanwhile_is_left_alone(tmp_path):
+    first = Desk(state=tmp_path / "state")
+    shutil.rmtree(tmp_path / "state")
+    second = Desk(state=tmp_path / "state")
+    second.write(0x2100, PICKUP_555_A)
+    first.write(0x00F0, OPEN)
+    assert (first.write(0x00F0, GROUP_B), has_storage_alarm(first)) == (4, (True, True))
+    assert pickup(restarted(second, tmp_path / "state")) == 5550
+
+
+def test_a_kill_as_soon_as_a_trip_shows_keeps_its_current(tmp_path):
+    desk = Desk(state=tmp_path)
+    desk.write(0x6000, injection(2000))
+    while desk.read(0x0101) == [0]:
+        desk.wait(0.002)
+    assert restarted(desk, tmp_path).read(0x015A) == [200]
 
 
 def test_heat_outlives_a_kill(tmp_path):
