@@ -86,7 +86,9 @@ class Lockout(Follower):
         locked = np.logical_or.accumulate(cause if blocked is None else cause & ~blocked) | self._locked
         self._locked = bool(locked[-1])
         # The reset that reaches this stage releases the other latches too, so a latch alone is no cause to stay.
-        self._cause_remains = any(frame.status[name][-1] & OPERATE for name in self._settings.stages)
+        # Nor is another lockout: if that stays, this one sets again with the next sample.
+        latest = (frame.status[name][-1] for name in self._settings.stages)
+        self._cause_remains = any(word & OPERATE and word & _LOCKED != _LOCKED for word in latest)
         self.has_acted |= self._locked
         return np.asarray(locked * np.uint16(_LOCKED))
 

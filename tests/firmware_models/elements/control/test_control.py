@@ -1,6 +1,7 @@
 import pytest
 
 import relaysim
+from relaysim.relay import firmware_of
 from tests.machines import OC, amps, machine
 from tests.waves import (
     inject,
@@ -38,6 +39,16 @@ def test_the_lockout_takes_a_latched_trip_that_came_while_it_was_blocked():
     assert times(relay.feed(wave(relay.inputs, (0.1, {}))), "trip") == [pytest.approx(0.2, abs=1e-3)]
     relay.reset()
     assert not relay.tripped
+
+
+@pytest.mark.parametrize("after", [0, 1000])
+def test_one_reset_releases_a_chain_of_lockouts_unless_the_fault_is_still_there(after):
+    chain = {"first": {"function": "86"}, "s": {"function": "86", "stages": "first"}}
+    relay = relaysim.Relay(machine(oc=OC, **chain), 4000)
+    relay.feed(wave(relay.inputs, (0.2, amps(1000)), (0.1, amps(after))))
+    relay.reset()
+    relay.feed(wave(relay.inputs, (0.02, amps(after))))
+    assert firmware_of(relay).stages["s"].outputs.inhibit_closing == bool(after)
 
 
 def test_the_block_lapses_after_a_short_trip_and_is_sent_for_the_next_fault():
