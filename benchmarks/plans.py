@@ -33,7 +33,11 @@ def speed(_):
 
 
 def _own_plan(seed):
-    results = not_passed(plan_of(random_settings(seed)))
+    try:
+        results = not_passed(plan_of(random_settings(seed)))
+    except Exception as error:
+        print(f"  seed {seed}: no plan: {error!r}", flush=True)
+        return {"failed"}
     for line in explained(results):
         print(f"  seed {seed}: {line.partition('Timeline')[0].strip()}", flush=True)
     return {"untestable" if result.kind == "unwritten" else "failed" for result in results}

@@ -124,7 +124,8 @@ class Subject:
         """With other voltages, through current or a running motor, which may keep a blocking stage quiet."""
         shares = (1.0, 0.0, 0.6, 1.3) if self.has_blocking_stage and self.ratings.inputs.vt else (1.0,)
         blockers = {self.stages[source].function for source in self.stage.blocked_by if source in self.stages}
-        may_pass = bool(blockers & _DIFFERENTIALS) and self.stage.function not in (*_DIFFERENTIALS, "64REF")
+        needed = {self.stages[name].function for name in (self.name, *self.stage.follows())}
+        may_pass = blockers & _DIFFERENTIALS and not needed & {*_DIFFERENTIALS, "64REF"}
         for is_through, share in product(
             (False, True) if may_pass and self.ratings.inputs.ct2 else (False,), shares
         ):

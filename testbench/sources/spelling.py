@@ -13,7 +13,11 @@ from relaysim.injection.phases import phase_turn
 
 def phasor_text(value: complex, kind: Kind, order: int) -> str:
     angle = round(math.degrees(cmath.phase(value)), 2)
-    return show(abs(value), kind) + f" h{order}" * (order > 1) + f" @ {angle:g} deg" * bool(angle)
+    return (
+        show(abs(value), kind)
+        + {0: " dc", 1: ""}.get(order, f" h{order}")
+        + f" @ {angle:g} deg" * bool(angle)
+    )
 
 
 def currents_table(ratings: Ratings, phasors: Mapping[Harmonic, complex]) -> dict[str, str]:

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 
 from firmware_models.elements.differential.security.harmonics import OVER_EXCITATION_LIMIT
 from firmware_models.elements.differential.transformer import TransformerDifferentialSettings
-from testbench.commissioning.drafting import step
+from testbench.commissioning.drafting import from_cold, step
 from testbench.commissioning.functions.differential.biased import LOOK, Zone
 from testbench.commissioning.values import Draft, per_unit, percent
 from testbench.kinds.differential import balanced
 
 _LEAST_FAULT = 0.6  # pu: a held Id that is near the standing current is released only as a clean sine
+_UNTIL_DISARMED = 1.2  # seconds: with no 2nd harmonic, the external-fault detector begins armed
 _NAMES = {2: "second_harmonic", 5: "fifth_harmonic"}
 
 
@@ -70,8 +71,9 @@ def _shape(zone: Zone, stage: TransformerDifferentialSettings, fault: float) -> 
         ]
         yield zone.subject.steps("shape of the wave", "gap_detection", steps)
     elif (stage.second_harmonic or math.inf) > 0.45:
-        half_wave = [
-            zone.three_phase(share * fault, order=order) for order, share in ((2, 0.42), (4, -0.085))
-        ]
-        steps = [_holds("one-sided, with a gap", zone.table(fundamental, *half_wave), stage.gap_detection)]
+        # The first terms of a half-wave rectified sine, between two phases. Its DC is no RMS value.
+        terms = {0: 0.9, 1: 1.0, 2: 0.42, 4: -0.085}
+        wave = zone.table(*(zone.phasors([x * fault, -x * fault, 0j], [0j] * 3, n) for n, x in terms.items()))
+        states = [(_UNTIL_DISARMED, zone.subject.healthy), (LOOK, wave)]
+        steps = from_cold(states, "one-sided, with a gap", pickup="never" if stage.gap_detection else "seen")
         yield zone.subject.steps("shape of the wave", "gap_detection", steps)

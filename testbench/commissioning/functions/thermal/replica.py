@@ -54,7 +54,13 @@ def _overloads(stage: ThermalSettings) -> list[float]:
 
 def _is_gentle(subject: Subject, stage: ThermalSettings, preload: float, multiple: float) -> bool:
     """At each end of a preload the highest phase reads high, and adds heat. That must not show in the time after it."""
-    error = _STEP_HEAT * subject.cycle * preload**2 / (multiple**2 - 1)
+    error = (
+        _STEP_HEAT
+        * subject.cycle
+        * preload**2
+        * (1 + stage.negative_sequence_factor / 10)
+        / (multiple**2 - 1)
+    )
     return error < max(0.025, 0.0025 * _heating(stage, multiple, 0.7 * stage.trip, stage.trip))
 
 
