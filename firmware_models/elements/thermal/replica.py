@@ -102,10 +102,11 @@ class ThermalReplica(Element):
         self._setting = np.array([(settings.base_current, k, *times, *levels)], _SETTING)
         self._state: State = np.zeros(1, _STATE)
         self._state["heat"] = settings.initial
-        self._heat = np.empty((0, 1))
+        self._heat, self._has_a_past = np.empty((0, 1)), False
 
     def run(self, frame: Frame, blocked: Mask | None) -> Status:
         status, self._heat = np.empty(len(frame.time), np.uint16), np.empty((len(frame.time), 1))
+        self._has_a_past = True
         negative = self._negative.values if self._negative else _NO_UNBALANCE
         _heat(self._rms.values, negative, frame.step, self._setting, self._state, self._heat, status)
         return status if blocked is None else held_where(blocked, status)
@@ -140,7 +141,8 @@ class ThermalReplica(Element):
         return min(float(self._state["hottest"][0]) / self.settings.trip, 1.0)
 
     def resume(self, earlier: Self) -> None:
-        self._state[:] = earlier._state
+        if earlier._has_a_past:  # until then, `initial` is that of the group in force
+            self._state[:], self._has_a_past = earlier._state, True
 
     def readings(self) -> list[Reading]:
         return [Reading("Thermal state", "%", 100 * self._heat, threshold=100 * self.settings.trip)]
@@ -149,6 +151,7 @@ class ThermalReplica(Element):
         return {"heat": self.heat} | ({"tripped": 1.0} if self._state["tripped"][0] else {})
 
     def restore(self, memory: Mapping[str, float]) -> None:
+        self._has_a_past |= bool(memory)
         self._state["heat"] = memory.get("heat", self.heat)
         self._state["tripped"] = bool(memory.get("tripped"))
 
