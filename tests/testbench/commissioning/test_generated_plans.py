@@ -200,6 +200,18 @@ def test_a_key_is_tested_where_another_setting_could_hide_it(right, key, values)
     "settings",
     [
         transformer("YNyn0", s=DIFF | {"pickup": "0.055 pu"}),
+        transformer(
+            s=DIFF | {"second_harmonic": "off", "fifth_harmonic": "off", "external_fault_detector": False}
+        ),
+        make_settings(sections=MOTOR, s=HEAT | {"heating": "1 min", "group_b": {"initial": "50 %"}}),
+        make_settings(
+            s={
+                "function": "50N",
+                "pickup": "588 A",
+                "curve": "table",
+                "points": [[1.3, "54 s"], [1.5, "3 s"], [5, "1 s"]],
+            }
+        ),
         make_settings(
             sections=MOTOR,
             s={"function": "51LR", "pickup": "6 Ib", "delay": "110 ms", "longest_step": "344 ms"},

@@ -148,7 +148,9 @@ def _block_tests(subject: Subject, stage: LogicSelectivitySettings) -> Iterator[
     edges = ([f"{name} {subject.stages[name].action}" for name in followed], "pickup off")
     for one in through_all(followed, lambda name: causes(subject, name)):
         if one.sign == "pickup" and not one.is_pulse and "to" not in one.fault and stage.hold:
-            states = one.until(one.time + 1.25 * stage.hold)
+            # The timer watches the last state only. A step may pick another stage up for a moment.
+            onset = [(2 * subject.cycle, one.fault)] * (stage.hold > 2 * subject.cycle)
+            states = [*one.before, *onset, (one.time + 1.25 * stage.hold, one.fault)]
             yield subject.interval(
                 "the signal lapses", "hold action", states, edges, stage.hold, "1 % or 2 ms"
             )

@@ -1,5 +1,6 @@
 """Tests of the curve, the delay and the reset, for every stage that times a current."""
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from testbench.commissioning.drafting import (
 from testbench.commissioning.values import Draft, amps, seconds, turned
 from testbench.plans.invisible_keys import SHORTEST_TO_RESET
 
+_CURRENT_ERROR = 1.0005
 _MULTIPLES = (1.5, 2, 5, 10, 20)
 _LONGEST_POINT = 300.0  # seconds
 _EDGES = 0.025  # seconds by which the measured length of a fault or a pause may differ from the injected one
@@ -79,7 +81,7 @@ def timed_tests(subject: Subject, stage: InverseTimeSettings, drive: Drive) -> I
         lateness += subject.cycle * subject.has_blocking_stage  # a step may pick that up for a moment
         fields = {
             "timed_from": "pickup" if is_held_at_first else None,
-            "tolerance": f"1 % or {seconds(lateness)}",
+            "tolerance": f"{_percent_allowed(stage, multiples)} % or {seconds(lateness)}",
         }
         points = [(drive.value(multiple), timing.time(multiple)) for multiple in multiples]
         given = {key: value for key, value in fields.items() if value}
@@ -87,6 +89,13 @@ def timed_tests(subject: Subject, stage: InverseTimeSettings, drive: Drive) -> I
     yield from _reset_tests(subject, timing, drive)
     if timing.curve is None and stage.reset == "instant" and timing.delay >= SHORTEST_TO_RESET:
         yield _short_faults(subject, timing.delay, drive)
+
+
+def _percent_allowed(stage: InverseTimeSettings, multiples: list[float]) -> int:
+    """Where a table is very steep, the least error in the current moves the time by more than 1 %."""
+    time = stage.timing().time
+    moves = (time(m * _CURRENT_ERROR) / time(m / _CURRENT_ERROR) for m in multiples if stage.points)
+    return max(math.ceil(100 * abs(1 - min(moves, default=1.0))), 1)
 
 
 def _curve_multiples(subject: Subject, stage: InverseTimeSettings, drive: Drive) -> list[float]:
@@ -111,7 +120,12 @@ def _reset_tests(subject: Subject, timing: Timing, drive: Drive) -> Iterator[Dra
         for title, keys, pause, left, doubt in _pauses(timing):
             tolerance = 1.5 * _EDGES + (0.01 + doubt) * time
             if tolerance < 0.24 * time and time + pause < LONGEST_WAIT:
-                states = [(REST, drive.base), (0.7 * time, fault), (pause, drive.base), (time + LOOK, fault)]
+                states = [
+                    (REST, drive.base),
+                    (0.7 * time, fault),
+                    (pause, drive.base),
+                    (time + tolerance + LOOK, fault),
+                ]
                 edges = ([f"{subject.name} pickup"], subject.stage.action)
                 yield subject.interval(
                     title, keys, states, edges, left * time, seconds(float(f"{tolerance:.2g}"))

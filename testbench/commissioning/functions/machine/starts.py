@@ -94,7 +94,12 @@ def _tests(subject: Subject, stage: StartSettings) -> Iterator[Draft]:
 
 def _end_of_a_start(subject: Subject, stage: StartSettings) -> Iterator[Draft]:
     running, high = _running(stage), stage.pickup * stage.dropout
-    settled = stage.settling + time_margin(subject, stage.settling)
+    least = START_LEVEL * stage.base_current
+    settled = (
+        stage.settling
+        + time_margin(subject, stage.settling)
+        + 0.5 * subject.cycle * (0.8 * running < 2 * least)
+    )
     may_settle = (
         settled + 0.02 + subject.cycle + time_margin(subject, stage.longest_step) < stage.longest_step
     )
@@ -109,13 +114,13 @@ def _end_of_a_start(subject: Subject, stage: StartSettings) -> Iterator[Draft]:
     def around(
         what: str, time: float, currents: Callable[[float], Currents], is_over: bool = True
     ) -> list[tuple[str, Currents, bool]]:
-        margin = time_margin(subject, time)
+        # A current that is hardly a start's is seen only when it has nearly filled the window.
+        margin = time_margin(subject, time) + 0.5 * subject.cycle * (0.8 * running < 2 * least)
         cases = (
             [(f"{what} a little shorter", currents(time - margin), not is_over)] if time > 2 * margin else []
         )
         return [*cases, (f"{what} a little longer", currents(time + margin), is_over)]
 
-    least = START_LEVEL * stage.base_current
     # A current that is too small for a start leaves the motor at rest, so the heavy one is the start.
     time = min(stage.settling, stage.longest_step) + REST
     if running > 1.3 * least and stage.longest_step > LOOK:
