@@ -225,11 +225,14 @@ class Subject:
 
     def delays(self, delay: float, keys: str = "delay") -> Iterator[Draft]:
         """The time from pickup to operation."""
-        edges = ([f"{self.name} pickup"], self.stage.action)
+        edges, tolerance = ([f"{self.name} pickup"], self.stage.action), DEFINITE_TOLERANCE
+        if getattr(self.stage, "second_harmonic", None) and getattr(self.stage, "measurement", "") == "peak":
+            # It can pick up before the inrush block sees the step, and its timer runs on through that block.
+            tolerance = f"1 % or {seconds(self.cycle)}"
         for one in self.writers[self.stage.function].stimuli(self, self.stage):
             # A frequency that ramps must do so at the stimulus's own rate.
             lasts = one.time if "to" in one.fault else 1.25 * one.time
-            yield self.interval("delay", keys, one.until(lasts), edges, delay, DEFINITE_TOLERANCE)
+            yield self.interval("delay", keys, one.until(lasts), edges, delay, tolerance)
 
     def steps(
         self, title: str, keys: str, steps: Iterable[Draft], base: Draft | None = None, untried: str = ""

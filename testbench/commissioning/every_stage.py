@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from itertools import islice
 
+from firmware_models.errors import BadValueError
 from testbench.commissioning.drafting import LONGEST_WAIT, REST, Stimulus, Subject, from_cold, on_if, step
 from testbench.commissioning.values import Draft
 
@@ -44,10 +45,19 @@ def stays_idle(subject: Subject) -> Draft:
     states = [(REST, subject.healthy)]
     for one in (subject, *map(subject.other, stage.follows())):
         own = islice(subject.writers[one.stage.function].stimuli(one, one.stage), _MOST_TRIED)
-        usable = (stimulus for stimulus in own if not stimulus.fault.keys() & standing.keys())
+        usable = (one for one in own if not one.fault.keys() & standing.keys() and _is_wired(subject, one))
         if stimulus := next(usable, None):
             states += stimulus.until(stimulus.time if stimulus.time < _LONGEST_IDLE else stimulus.shows_in)
     expected = dict.fromkeys(("pickup", "trip", "close"), "never")
     if not getattr(stage, "alarm", None):  # nothing blocks an alarm level
         expected["alarm"] = "never"
     return subject.steps("stays idle", "", (step("", state, time, **expected) for time, state in states))
+
+
+def _is_wired(subject: Subject, stimulus: Stimulus) -> bool:
+    """A stage that is off may lack its CT or VT."""
+    try:
+        subject.prediction.course(stimulus.until(stimulus.shows_in))
+    except BadValueError:
+        return False
+    return True

@@ -176,7 +176,9 @@ def _heating_current(stage: Any, now: Moment) -> float:
 
 def _replica(stage: Any, now: Moment) -> Outlook:
     outlook = Outlook.near(_heating_current(stage, now) / (stage.base_current * math.sqrt(stage.trip)))
-    return Outlook(outlook.least, math.inf) if stage.initial >= 0.98 * stage.trip else outlook
+    # While a step passes through the window, it looks unbalanced.
+    most = outlook.most * math.sqrt(1 + stage.negative_sequence_factor / 10)
+    return Outlook(outlook.least, math.inf if stage.initial >= 0.98 * stage.trip else most)
 
 
 def _hot_spot(stage: Any, now: Moment) -> Outlook:

@@ -200,6 +200,12 @@ def test_a_key_is_tested_where_another_setting_could_hide_it(right, key, values)
     "settings",
     [
         transformer("YNyn0", s=DIFF | {"pickup": "0.055 pu"}),
+        transformer(s=DIFF | {"pickup": "2 pu", "knee": "0.5 pu", "second_harmonic": "53 %"}),
+        make_settings(
+            inputs={"ct": "400/5"},
+            off={"function": "51V", "pickup": "1 kA", "enabled": False},
+            s={"function": "86"},
+        ),
         transformer(
             s=DIFF | {"second_harmonic": "off", "fifth_harmonic": "off", "external_fault_detector": False}
         ),

@@ -35,6 +35,8 @@ def _can_reclose(subject: Subject, stage: RecloserSettings, states: Timed) -> bo
 
 
 def _through(subject: Subject, stage: RecloserSettings, name: str) -> Iterator[Stimulus]:
+    if subject.prediction.standing_inputs.get(stage.manual_close_input or ""):
+        return  # the input that selects this group also bars every shot
     # To 66, current that comes from nothing is a start, and it may then inhibit closing.
     limits = [one for one in subject.stages.values() if isinstance(one, StartLimitSettings) and one.enabled]
     loads = [

@@ -12,6 +12,7 @@ from testbench.kinds.differential import balanced
 
 _LEAST_FAULT = 0.6  # pu: a held Id that is near the standing current is released only as a clean sine
 _UNTIL_DISARMED = 1.2  # seconds: with no 2nd harmonic, the external-fault detector begins armed
+_SEEMS_TO_REST = (0.46, 0.62)  # a sine with this much 2nd harmonic is held by its shape, whatever the setting
 _NAMES = {2: "second_harmonic", 5: "fifth_harmonic"}
 
 
@@ -31,6 +32,8 @@ def tests(zone: Zone, stage: TransformerDifferentialSettings, base: float) -> It
                 yield subject.steps(f"harmonic {order} is off", key, [_holds("30 % of it", wave, False)])
             continue
         share = limit * (1 - 1 / multiple if mode == "restraint" else 1)
+        if order == 2 and stage.gap_detection and _SEEMS_TO_REST[0] < share < _SEEMS_TO_REST[1]:
+            continue
         fields = {
             "order": order,
             "differential": per_unit(fault),
@@ -70,7 +73,9 @@ def _shape(zone: Zone, stage: TransformerDifferentialSettings, fault: float) -> 
             )
         ]
         yield zone.subject.steps("shape of the wave", "gap_detection", steps)
-    elif (stage.second_harmonic or math.inf) > 0.45:
+    elif (stage.second_harmonic or math.inf) > 0.45 and (
+        stage.second_harmonic or ratings.relay.samples_per_cycle >= 32
+    ):
         # The first terms of a half-wave rectified sine, between two phases. Its DC is no RMS value.
         terms = {0: 0.9, 1: 1.0, 2: 0.42, 4: -0.085}
         wave = zone.table(*(zone.phasors([x * fault, -x * fault, 0j], [0j] * 3, n) for n, x in terms.items()))

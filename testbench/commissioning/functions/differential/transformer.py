@@ -36,6 +36,9 @@ def _tests(subject: Subject, stage: TransformerDifferentialSettings) -> Iterator
     for winding in range(2, len(plate.voltages) + 1):
         title = f"through faults, windings 1 and {winding}"
         yield subject.test(title, "stability", "", base=healthy, winding=winding, currents=["1 pu", "8 pu"])
+    # A ramp has a trace of 2nd harmonic. In restraint that adds to the threshold, and a steep slope multiplies it.
+    is_steep = max(stage.slope, stage.slope2 or 0) > 1.4 and stage.second_harmonic_mode == "restraint"
+    tolerance = "3 %" if is_steep else "1 %"
     shares = (0, 0.25, 0.6) + (() if stage.style == "abb" else (1.3, 2))
     for count in range(len(shares), 0, -1):
         points = biased.bias_points(
@@ -43,7 +46,7 @@ def _tests(subject: Subject, stage: TransformerDifferentialSettings) -> Iterator
         )
         keys = "pickup" + " slope" * (count > 2) + " knee slope2" * (count > 4)
         yield subject.test(
-            "characteristic", "characteristic", keys, base=healthy, points=points, tolerance="1 %"
+            "characteristic", "characteristic", keys, base=healthy, points=points, tolerance=tolerance
         )
     if alone >= NEVER:
         return
