@@ -48,8 +48,8 @@ def differential_threshold(
         threshold = math.inf if min(restraint, rest) > knee else max(pickup, slope * restraint)
     else:
         flat_up_to = 0.5 if stage.style == "ziv" else pickup / 2
-        threshold = pickup + slope * (min(restraint, knee) - flat_up_to)
-        threshold = max(threshold + (stage.slope2 or 0) * max(restraint - knee, 0), pickup)
+        threshold = pickup + slope * max(restraint - flat_up_to, 0)
+        threshold += ((stage.slope2 or 0) - slope) * max(restraint - knee, 0)
     return min(threshold, (stage.high_set or math.inf) / base)
 
 

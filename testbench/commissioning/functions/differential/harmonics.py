@@ -32,7 +32,10 @@ def tests(zone: Zone, stage: TransformerDifferentialSettings, base: float) -> It
                 yield subject.steps(f"harmonic {order} is off", key, [_holds("30 % of it", wave, False)])
             continue
         share = limit * (1 - 1 / multiple if mode == "restraint" else 1)
-        if order == 2 and stage.gap_detection and _SEEMS_TO_REST[0] < share < _SEEMS_TO_REST[1]:
+        is_near_pickup = fault < 1.8 * (stage.pickup or 0) / base
+        if stage.gap_detection and (
+            is_near_pickup or (order == 2 and _SEEMS_TO_REST[0] < share < _SEEMS_TO_REST[1])
+        ):
             continue
         fields = {
             "order": order,
