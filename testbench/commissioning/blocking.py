@@ -117,7 +117,8 @@ def _other_inputs(subject: Subject, stimuli: list[Stimulus]) -> Iterator[_Tried]
 def _is_harmless(subject: Subject, own: Stimulus, name: str) -> bool:
     prediction, stage = subject.prediction, subject.stage
     # Any trip may lock a recloser out.
-    heeded = subject.stages if stage.function == "79" else (subject.name, *own.causes, *stage.follows())
+    followed = (name for one in (subject.name, *own.causes) for name in subject.stages[one].follows())
+    heeded = subject.stages if stage.function == "79" else (subject.name, *own.causes, *followed)
     if any(name in subject.stages[one].slow_inputs() for one in heeded):
         return False
     course = prediction.course(_with_inputs(own.until(own.shows_in), [name]))

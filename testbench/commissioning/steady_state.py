@@ -165,7 +165,9 @@ def _power(stage: Any, now: Moment) -> Outlook:
 
 def _undercurrent(stage: Any, now: Moment) -> Outlook:
     highest = _most(now.currents(stage.winding))
-    return _under(stage.pickup, highest, _CURRENT_DOUBT).above(highest, STOPPED * stage.base_current)
+    least, most = _under(stage.pickup, highest, _CURRENT_DOUBT)
+    # A current that rises from nothing picks it up on the way, and must pass the dropout.
+    return Outlook(least, most * stage.dropout).above(highest, STOPPED * stage.base_current)
 
 
 def _heating_current(stage: Any, now: Moment) -> float:

@@ -76,9 +76,7 @@ def _shape(zone: Zone, stage: TransformerDifferentialSettings, fault: float) -> 
             )
         ]
         yield zone.subject.steps("shape of the wave", "gap_detection", steps)
-    elif (stage.second_harmonic or math.inf) > 0.45 and (
-        stage.second_harmonic or ratings.relay.samples_per_cycle >= 32
-    ):
+    elif (stage.second_harmonic or math.inf) > 0.45 and ratings.relay.samples_per_cycle >= 32:
         # The first terms of a half-wave rectified sine, between two phases. Its DC is no RMS value.
         terms = {0: 0.9, 1: 1.0, 2: 0.42, 4: -0.085}
         wave = zone.table(*(zone.phasors([x * fault, -x * fault, 0j], [0j] * 3, n) for n, x in terms.items()))

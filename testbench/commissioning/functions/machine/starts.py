@@ -155,8 +155,8 @@ def _end_of_a_start(subject: Subject, stage: StartSettings) -> Iterator[Draft]:
         def interrupted(gap: float) -> Currents:
             return [(LOOK, 1.2 * AT_SPEED_FALL * reduced), (gap, 0.0), (settled + 0.02, reduced)]
 
-        cases = around("gap", max(stage.transition, 0.03), interrupted, is_over=False)
-        yield pair("transition", "transition", *cases[-1 if stage.transition < 0.03 else 0 :])
+        gaps = around("gap", max(stage.transition, 0.03), interrupted, is_over=False)
+        yield pair("transition", "transition", *gaps[-1 if stage.transition < 0.03 else 0 :])
 
 
 START_SUPERVISION = Writer(_tests, _stimuli)
