@@ -80,7 +80,7 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (speed, random, changes)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--seed", type=int, default=1000)
+    parser.add_argument("--seed", type=int, default=6000)
     arguments = parser.parse_args()
     for name in arguments.parts:
         parts[name](arguments.seed)
