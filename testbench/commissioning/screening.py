@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, cast
 
+from pydantic import ValidationError
+
 from firmware_models.errors import BadValueError
 from relaysim.injection.generator import State
 from testbench.commissioning.drafting import Subject
@@ -34,6 +36,10 @@ def injections_of(subject: Subject, draft: Draft) -> list[Sequence[State]] | Non
         )
     except BadValueError:
         return None
+    except ValidationError as error:
+        if all(isinstance(one.get("ctx", {}).get("error"), BadValueError) for one in error.errors()):
+            return None
+        raise
     return listener.injections
 
 

@@ -147,6 +147,9 @@ def _block_tests(subject: Subject, stage: LogicSelectivitySettings) -> Iterator[
         return
     edges = ([f"{name} {subject.stages[name].action}" for name in followed], "pickup off")
     for one in through_all(followed, lambda name: causes(subject, name)):
+        lead = subject.prediction.course(one.before)
+        if any(subject.prediction.earliest(name, lead) < math.inf for name in followed):
+            continue
         if one.sign == "pickup" and not one.is_pulse and "to" not in one.fault and stage.hold:
             # The timer watches the last state only. A step may pick another stage up for a moment.
             onset = [(2 * subject.cycle, one.fault)] * (stage.hold > 2 * subject.cycle)
