@@ -53,7 +53,7 @@ def registers(
 
 
 @contextlib.contextmanager
-def _connect(url: str, profile: str) -> Iterator["Master"]:
+def connect(url: str, profile: str = options.ProfileName.sepam40) -> Iterator["Master"]:
     from relaysim.modbus.master import Master
     from relaysim.sepam.profiles import PROFILES
 
@@ -67,7 +67,7 @@ def read(
     url: Url, profile: options.Profile = options.ProfileName.sepam40, as_json: options.Json = False
 ) -> None:
     """Read the measurements, in primary SI values."""
-    with _connect(url, profile) as device:
+    with connect(url, profile) as device:
         values = device.measurements()
     if as_json:
         terminal.print_json(values)
@@ -102,7 +102,7 @@ def events(
     from relaysim.sepam.point_list import bit_names
 
     deadline = time.monotonic() + (to_si(duration, Kind.TIME) if duration else math.inf if follow else 0)
-    with _connect(url, profile) as device, contextlib.suppress(KeyboardInterrupt):
+    with connect(url, profile) as device, contextlib.suppress(KeyboardInterrupt):
         names = bit_names(device.profile, dict.fromkeys(device.stage_names() or (), "")) | {
             bit: name for bit, name in bit_names(device.profile, None).items() if name.startswith("TS")
         }
@@ -129,7 +129,7 @@ def download(
     """Download the disturbance records as COMTRADE, ready for replay."""
     from relaysim.files.output import atomic_file
 
-    with _connect(url, profile) as device:
+    with connect(url, profile) as device:
         dates = device.record_dates()
         for words in terminal.with_progress(dates, len(dates), "Downloading"):
             date, cfg, dat = device.download(words)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
-from relaysim.cli.modbus_commands import Url
+from relaysim.cli.modbus_commands import Url, connect
 from relaysim.console import terminal
 from relaysim.errors import RelaysimError
 
@@ -29,10 +29,7 @@ class Group(StrEnum):
 
 @contextmanager
 def _device(url: str) -> Iterator["Master"]:
-    from relaysim.modbus.master import Master
-
-    with Master(url) as device:
-        device.find_profile()
+    with connect(url) as device:
         if _status(device, "breaker held"):
             terminal.warn("a test set holds the breaker, so no trip opens it; `inject --stop` frees it")
         yield device

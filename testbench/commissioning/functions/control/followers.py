@@ -9,6 +9,7 @@ from firmware_models.elements.control.followers import FollowerSettings, LogicSe
 from testbench.commissioning.drafting import LOOK, Stimulus, Subject, Writer, any_of, from_cold, step
 from testbench.commissioning.prediction import Course
 from testbench.commissioning.values import Draft
+from testbench.plans.idle_stages import needs_a_trip
 
 _LONGEST_CAUSE = 120.0  # seconds
 _MOST_TRIED = 8
@@ -55,11 +56,10 @@ def membership(
                 )
                 shown.add(name)
                 break
-    needs_a_trip = subject.stage.function in ("50BF", "79")
     untried = [
         name
         for name, stage in subject.stages.items()
-        if stage.enabled and (stage.action == "trip" or not needs_a_trip)
+        if stage.enabled and (stage.action == "trip" or not needs_a_trip(subject.stage))
         if name not in (subject.name, *shown, *followed) and subject.name not in stage.follows()
     ]
     doubt = f"whether it follows {any_of(untried)}" * bool(untried)

@@ -95,11 +95,9 @@ def _tests(subject: Subject, stage: StartSettings) -> Iterator[Draft]:
 def _end_of_a_start(subject: Subject, stage: StartSettings) -> Iterator[Draft]:
     running, high = _running(stage), stage.pickup * stage.dropout
     least = START_LEVEL * stage.base_current
-    settled = (
-        stage.settling
-        + time_margin(subject, stage.settling)
-        + 0.5 * subject.cycle * (0.8 * running < 2 * least)
-    )
+    # A current that is hardly a start's is seen only when it has nearly filled the window.
+    late = 0.5 * subject.cycle * (0.8 * running < 2 * least)
+    settled = stage.settling + time_margin(subject, stage.settling) + late
     may_settle = (
         settled + 0.02 + subject.cycle + time_margin(subject, stage.longest_step) < stage.longest_step
     )
@@ -114,8 +112,7 @@ def _end_of_a_start(subject: Subject, stage: StartSettings) -> Iterator[Draft]:
     def around(
         what: str, time: float, currents: Callable[[float], Currents], is_over: bool = True
     ) -> list[tuple[str, Currents, bool]]:
-        # A current that is hardly a start's is seen only when it has nearly filled the window.
-        margin = time_margin(subject, time) + 0.5 * subject.cycle * (0.8 * running < 2 * least)
+        margin = time_margin(subject, time) + late
         cases = (
             [(f"{what} a little shorter", currents(time - margin), not is_over)] if time > 2 * margin else []
         )
