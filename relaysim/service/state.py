@@ -99,6 +99,9 @@ class StateFolder:
     def load(self) -> SavedState:
         file = self.path / "state.json"
         state = _read(SavedState, file) if file.exists() else SavedState()
+        if "latched" not in state.model_fields_set:  # such a file has no latches but the lockouts' own
+            locked = (name for name, memory in state.stages.items() if memory.get("locked"))
+            state.latched = dict.fromkeys(locked, state.group or "A")
         with suppress(RelaysimError):
             running = _read(_Running, self.path / "running.json")
             if running.stamp == state.stamp:

@@ -229,7 +229,7 @@ class Unit:
                 self.outputs[name] = stage.outputs
         for function in saved.inhibited:
             self.inhibit(function, True)
-        self.breaker.closed = saved.breaker_closed
+        self.breaker.closed = saved.breaker_closed and not self.tripped
         self._show_breaker()
 
     def _start_firmware(self) -> None:

@@ -1,5 +1,6 @@
 """What a relay keeps through a kill, a power cut and a disk that fails."""
 
+import json
 import os
 import shutil
 from pathlib import Path
@@ -44,6 +45,20 @@ def test_a_latched_trip_outlives_a_restart_and_is_no_new_trip(tmp_path, text):
     desk.write(0x00F0, CLOSE)
     desk = restarted(desk, tmp_path, text=text)
     assert (desk.read(0x0101), desk.read(0x010B), desk.read(0x0113)) == ([0], [0b10], [2400])
+
+
+def test_a_lockout_in_a_file_without_latches_is_no_new_trip(tmp_path):
+    saved = {
+        "version": 1,
+        "counters": {"trip I1": 2000, "operations": 1},
+        "stages": {"lockout": {"locked": 1}},
+    }
+    (tmp_path / "unit-1").mkdir()
+    (tmp_path / "unit-1" / "state.json").write_text(json.dumps(saved))
+    desk = Desk(SETTINGS + '[stages.lockout]\nfunction = "86"', state=tmp_path)
+    desk.wait(1)
+    assert [desk.read(word)[0] for word in (0x010B, 0x015A, 0x015F, 0x2209)] == [0b01, 200, 1, 0]
+    assert desk.read(0x0100)[0] & 0x10
 
 
 def test_a_restart_undoes_no_order(tmp_path):
