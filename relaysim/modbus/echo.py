@@ -28,12 +28,16 @@ class Echo:
         self.awaited = b""
         """Our last reply, until it has come back or something else has."""
         self.overdue_at = math.inf
+        self._unheard = self._earlier = b""
+        """Our last reply, and the one before, while they have not come back. A late one may cross a request."""
         self._is_ambiguous = self._is_on_trial = self._is_overdue = False
-        self._repeats = 0
+        self._repeats = self._misses = 0
 
     def expect(self, reply: bytes, request: bytes, due_by: float) -> bool:
         """Returns whether the reply's last byte must be held back."""
         self.missed()
+        self._earlier = self._unheard if self._is_there or not self._is_ambiguous else b""
+        self._unheard = reply
         self.awaited, self._is_ambiguous, self._is_overdue = reply, reply == request, False
         self.overdue_at = due_by + _OVERDUE * bool(self._is_there)
         self._is_on_trial = self._is_ambiguous and not self._is_there and self._needs_a_trial()
@@ -48,11 +52,14 @@ class Echo:
 
     def heard_early(self) -> None:
         """The reply began to come back before its last byte was sent."""
-        self._is_there, self.overdue_at = True, self.overdue_at + _OVERDUE
+        self._is_there, self._misses, self.overdue_at = True, 0, self.overdue_at + _OVERDUE
 
     def takes(self, frame: bytes, last_gap: float) -> bool:
         """Whether `frame` is the echo. `last_gap` is the silence before its last byte."""
         if frame != self.awaited:
+            if frame == self._earlier:
+                self._is_there, self._earlier = True, b""
+                return True
             self._repeats = 0
             if not self._is_there:
                 self.missed()
@@ -65,14 +72,27 @@ class Echo:
         is_prompt_on_a_wire = self._medium is Medium.WIRE and not self._is_overdue
         is_echo = is_prompt_on_a_wire if self._is_there is None else self._is_there
         self._repeats = 0 if is_echo else self._repeats + 1
+        if not (self._is_ambiguous and self._is_overdue):  # so late, it may have been a repeat
+            self._misses = 0
+        self._unheard = self._earlier = b""
         self.forget()
         return is_echo
 
     def missed(self) -> None:
-        """It may still come, and then show that the line echoes after all."""
+        """It may still come, and then show that the line echoes after all. One miss does not disprove that."""
         if self.awaited and not self._is_overdue:
-            self._is_there = None if self._is_there else False
-        self._is_overdue, self.overdue_at = True, math.inf
+            self._misses += 1
+            if not self._is_there:
+                self._is_there = False
+            elif self._misses > 1:
+                self._is_there = None
+        self._is_overdue, self.overdue_at, self._earlier = True, math.inf, b""
+
+    def forget_if_damaged(self, heard: bytes) -> None:
+        """Mere noise must not pass for it, or the echo that follows would be obeyed."""
+        awaited = self.awaited
+        if len(heard) >= len(awaited) and (awaited[:2] in heard or awaited[-2:] in heard):
+            self.forget()
 
     def forget(self) -> None:
         self.awaited, self.overdue_at = b"", math.inf

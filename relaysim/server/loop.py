@@ -11,7 +11,8 @@ from dataclasses import dataclass
 from relaysim.errors import RelaysimError
 from relaysim.modbus.framing import Session
 from relaysim.modbus.rtu import RtuSession
-from relaysim.server.ports import Port, SerialPort
+from relaysim.server.line import serve_line
+from relaysim.server.ports import Port
 from relaysim.service.unit import Unit
 
 MOST_CONNECTIONS = 32
@@ -76,23 +77,8 @@ class Server:
         self._threads.append(threading.Thread(target=serve, daemon=True))
 
     def attach_line(self, port: Port, session: RtuSession) -> None:
-        def serve() -> None:
-            opening = None
-            while not self.stopping.is_set():
-                data = port.read(session.wake_at - time.monotonic())
-                now = time.monotonic()
-                if opening != port.openings:
-                    opening = port.openings
-                    session.join(now, midway=isinstance(port, SerialPort))
-                # Only straight after a read that found the line silent: a wait for the lock could outlast our turn.
-                if not data and (reply := session.speak(now)):
-                    port.write(reply)
-                elif data or now >= session.wake_at:
-                    with self.lock:
-                        session.hear(data, now)
-            port.close()
-
-        self._threads.append(threading.Thread(target=serve, daemon=True))
+        arguments = (port, session, self.lock, self.stopping)
+        self._threads.append(threading.Thread(target=serve_line, args=arguments, daemon=True))
 
     def run(self, duration: float) -> None:
         for thread in self._threads:

@@ -107,6 +107,30 @@ def test_noise_before_the_echo_does_not_make_it_an_order(medium):
     assert (bus.say(CLOSE), bus.asked) == (CLOSE, [POLL, CLOSE, CLOSE])
 
 
+@LINES
+def test_nor_does_a_pause_between_that_noise_and_a_slow_echo(medium):
+    bus = Bus(medium, echo_after=0.1)
+    bus.say(POLL)
+    assert bus.say(CLOSE, b"\x55\x77\x13" * 3, gap=0.0035, then=1) == CLOSE
+    assert bus.asked == [POLL, CLOSE]
+
+
+@LINES
+def test_one_very_late_echo_is_still_an_echo(medium):
+    bus = Bus(medium, echo_after=0.004)
+    bus.say(POLL)
+    bus._echo_after = 1.5
+    assert (bus.say(CLOSE, then=5), bus.asked) == (CLOSE, [POLL, CLOSE])
+
+
+@LINES
+def test_a_line_that_stops_echoing_costs_one_repeat(medium):
+    bus = Bus(medium, echo_after=0.004)
+    bus.say(POLL)
+    bus._echo_after = None
+    assert [bus.say(CLOSE, then=2) for _ in range(6)] == [CLOSE, b"", *[CLOSE] * 4]
+
+
 def carriers(inner):
     """Conversations with unit 2, each with `inner` in its data."""
     data = b"\x11\x22" + inner + b"\x33\x44"
@@ -153,6 +177,30 @@ def test_nor_does_damage_to_the_frame_that_carries_it():
     assert bus.asked == []
 
 
+@LINES
+@pytest.mark.parametrize("hidden", [CLOSE, POLL, write_word(0, 0x00F0, 2)])
+@pytest.mark.parametrize("gap", [0.0003, 0.016, 0.045])
+def test_nor_does_a_whole_frame_before_it_in_such_damaged_data(medium, hidden, gap):
+    bus, first = Bus(medium), write_word(1, 0x0C01, 7)
+    carrier = words_reply(2, first + hidden)
+    assert bus.say(b"\x02\x03\x00", first, hidden, carrier[-2:], gap=gap) == b""
+    assert (bus.say(CLOSE), bus.asked) == (CLOSE, [CLOSE])
+
+
+@pytest.mark.parametrize("medium", list(Medium))
+@pytest.mark.parametrize("hidden", [CLOSE, write_word(0, 0x00F0, 2)])
+def test_nor_does_a_pause_before_it_in_which_its_carrier_is_given_up(medium, hidden):
+    bus = Bus(medium)
+    head, _, tail = words_reply(2, b"ab" + hidden + b"cd").partition(hidden)
+    assert (bus.say(head, then=1), bus.say(hidden, tail), bus.asked) == (b"", b"", [])
+
+
+def test_a_master_that_is_too_quick_for_the_pause_after_noise_is_answered_when_it_asks_again():
+    bus = Bus()
+    bus.say(b"\x55\x77\x13\x99", then=0.1)
+    assert (bus.say(CLOSE, CLOSE, gap=0.02, then=0.003), bus.asked) == (CLOSE, [CLOSE])
+
+
 def test_it_never_speaks_during_ordinary_traffic():
     bus, chance = Bus(), random.Random(1)
     for _ in range(3000):
@@ -191,7 +239,8 @@ def test_a_request_that_the_master_has_given_up_gets_no_late_answer():
     bus = Bus()
     assert bus.say(CLOSE + read(2, 0x100)) == b""
     assert bus.say(POLL, read(2, 0x100)[:3], gap=0.001) == b""
-    assert bus.asked == [POLL]
+    assert bus.say(CLOSE, read(2, 0x100)[:3], gap=0.001) == b""
+    assert bus.asked == []
 
 
 def test_joining_in_the_middle_of_a_frame():
