@@ -1,151 +1,73 @@
-"""A served relay on a bad RS-485 line, with kills: python -m benchmarks.soak [--frames N] [--seed N]
+"""A served relay on a bad RS-485 line, with kills: python -m benchmarks.soak [--frames N] [--seed N] [--stalls]
 
 The line is a pseudo-terminal that echoes. Two other units talk on it, with orders for our relay hidden in their data.
-Frames are split and damaged, and noise comes between them. It exits with 1 if anything went wrong.
+Frames are split and damaged, and noise comes between them. With --stalls, the server and the line are also held up
+at random. It exits with 1 if anything went wrong.
 """
 
 import argparse
 import os
 import random
 import select
+import signal
 import struct
 import subprocess
 import sys
 import tempfile
+import threading
 import time
-import tty
 from collections import Counter
-from itertools import pairwise
 from pathlib import Path
 
-from tests.relaysim.modbus.frames import frame, read, words_reply, write_word, write_words
+from benchmarks.soak_line import CLOSE, OPEN, OUT_OF_TURN, RECORD, UNASKED, Line, stall_length
+from tests.relaysim.modbus.frames import frame, words_reply, write_word, write_words
 from tests.serving import SETTINGS
 
-TIMEOUT, TRIES = 0.4, 6
 FRAMES_BETWEEN_KILLS = 4000
-OPEN, CLOSE, RECORD = (frame(f"01 05 0F {bit:02X} FF 00") for bit in (0, 1, 9))
-HIDDEN = (
-    OPEN,
-    CLOSE,
-    write_word(1, 0x0C0F, 0xBAD),
-    write_word(0, 0x0C0F, 0xBAD),
-    read(1, 0x0100),
-    frame("01 07"),
-)
-FAULTS = (
-    "transmissions out of turn",
-    "orders twice or unasked",
-    "settings lost",
-    "records lost",
-    "requests never answered",
-)
-
-
-class Line:
-    def __init__(self, chance, tally):
-        self.chance, self.tally = chance, tally
-        self.wire, relays_end = os.openpty()
-        tty.setraw(relays_end)
-        self.port = os.ttyname(relays_end)
-        self.completed = 0
-
-    def put(self, data):
-        """In bursts, as a USB adapter delivers it. A hidden frame is often a burst of its own."""
-        chance = self.chance
-        cuts = set(chance.sample(range(len(data)), min(chance.choice((0, 0, 1, 3)), len(data))))
-        for hidden in (one for one in HIDDEN if one in data[1:] and chance.random() < 0.5):
-            cuts |= {data.index(hidden), data.index(hidden) + len(hidden)}
-        for start, end in pairwise(sorted({0, len(data), *cuts})):
-            if start:
-                self.listen_in_silence(0.016 if chance.random() < 0.03 else 0.0003)
-            os.write(self.wire, data[start:end])
-
-    def send(self, data):
-        """Returns whether it went undamaged."""
-        self.tally["frames"] += 1
-        luck = self.chance.random()
-        if luck < 0.004:
-            self.tally["bursts of noise"] += 1
-            self.put(self.chance.randbytes(self.chance.randint(1, 12)))
-            self.listen_in_silence(0.002)
-        elif luck < 0.02:
-            os.write(self.wire, self.chance.choice((b"\0", b"\xff")))
-        elif luck < 0.024:
-            self.tally["damaged frames"] += 1
-            damaged = bytearray(data)
-            damaged[self.chance.randrange(len(data))] ^= 1 << self.chance.randrange(8)
-            self.put(bytes(damaged))
-            return False
-        self.put(data)
-        return True
-
-    def listen_in_silence(self, seconds):
-        if select.select([self.wire], [], [], seconds)[0]:
-            self.fault("transmissions out of turn", os.read(self.wire, 1000).hex(" "))
-
-    def fault(self, kind, detail):
-        self.tally[kind] += 1
-        print(f"  after {self.tally['frames']} frames: {kind}: {detail}", flush=True)
-
-    def others_talk(self):
-        chance, unit = self.chance, self.chance.choice((2, 3))
-        data = bytes(
-            chance.choice((0, 1, 3, 6, chance.randrange(256))) for _ in range(2 * chance.randint(1, 40))
-        )
-        if chance.random() < 0.3:
-            place = chance.randrange(len(data) + 1)
-            data = data[:place] + chance.choice(HIDDEN) + data[place:]
-        address, luck = chance.randrange(0x3000), chance.random()
-        request, reply = read(unit, address, len(data) // 2), words_reply(unit, data)
-        if luck < 0.25:
-            request = write_words(unit, address, data)
-            reply = frame(request[:6])
-        elif luck < 0.3:
-            reply = frame(bytes([unit, 0x83, 2]))
-        if self.send(request):
-            self.send(reply)
-        self.listen_in_silence(0.0003)
-
-    def ask(self, request, length):
-        """As a master does: with no answer, it asks again."""
-        for _ in range(TRIES):
-            is_sound, heard = self.send(request), b""
-            while len(heard) < length and select.select([self.wire], [], [], TIMEOUT)[0]:
-                heard += (data := os.read(self.wire, 1000))
-                time.sleep(0.016 * (self.chance.random() < 0.02))
-                os.write(self.wire, data)  # the echo
-            if is_sound and len(heard) == length and heard[:2] == request[:2] and frame(heard[:-2]) == heard:
-                self.tally["frames"] += 1
-                self.tally["requests answered"] += 1
-                self.completed += request[1] != 11
-                return heard[2:-2]
-            if heard:
-                self.fault("transmissions out of turn", heard.hex(" "))
-            self.tally["sound requests asked again"] += is_sound
-        self.fault("requests never answered", request.hex(" "))
-        raise SystemExit(1)
-
-    def words(self, address, count=1):
-        return list(struct.unpack(f">{count}H", self.ask(read(1, address, count), 5 + 2 * count)[1:]))
+FAULTS = (OUT_OF_TURN, UNASKED, "settings lost", "records lost", "requests never answered")
+WITNESS = Path(__file__).with_name("soak_witness.py")
+TRAVEL = 0.25
+"""Seconds in which the breaker has surely moved."""
 
 
 class Soak:
-    def __init__(self, folder, seed):
+    def __init__(self, folder, seed, stalls):
         self.folder, self.chance, self.tally = folder, random.Random(seed), Counter()
-        self.line = Line(self.chance, self.tally)
-        self.pickups, self.records, self.is_closed, self.moved_at = {4800}, [], True, 0.0
+        self.line = Line(self.chance, self.tally, folder / "journal", stalls)
+        self.pickups, self.records, self.is_closed, self.ordered_at = {4800}, [], True, None
+        self.server, self.is_over = None, threading.Event()
+        if stalls:
+            threading.Thread(target=self.stall_the_server, args=[random.Random(seed)], daemon=True).start()
         (folder / "relay.toml").write_text(SETTINGS)
+
+    def stall_the_server(self, chance):
+        while not self.is_over.wait(chance.uniform(1, 3)):
+            if server := self.server:
+                self.tally["stalls of the server"] += 1
+                server.send_signal(signal.SIGSTOP)
+                time.sleep(stall_length(chance))
+                server.send_signal(signal.SIGCONT)
 
     def start(self):
         """The other units talk on, so it may join in the middle of a frame."""
         options = ["--serial", self.line.port, "--baud", "115200", "--state", "state", "--duration", "30 min"]
-        run = [sys.executable, "-m", "relaysim", "serve", "relay.toml", *options]
+        run = [sys.executable, "-P", WITNESS, "serve", "relay.toml", *options]
         self.server = subprocess.Popen(
             run, cwd=self.folder, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
         )
         while not select.select([self.server.stdout], [], [], 0.05)[0]:
             self.line.send(words_reply(2, CLOSE + OPEN))
-        self.line.completed = 0
+        self.line.completed, self.ordered_at = 0, None
+
+    def relays_time(self):
+        """Seconds in the hour. A relay that was held up is behind our clock, and so is its breaker."""
+        _, _, minute, milliseconds = self.line.words(0x0002, 4)
+        return 60 * (minute & 0xFF) + milliseconds / 1000
+
+    def has_settled(self):
+        if self.ordered_at is not None and (self.relays_time() - self.ordered_at) % 3600 > TRAVEL:
+            self.ordered_at = None
+        return self.ordered_at is None
 
     def settings_write(self):
         pickup = self.chance.randint(4000, 9000)
@@ -158,9 +80,9 @@ class Soak:
             line.ask(request, 8)
             self.pickups = {pickup}
             self.tally["settings written"] += 1
-        elif luck < 0.03 and time.monotonic() > self.moved_at + 0.3:
+        elif luck < 0.03 and self.has_settled():
             line.ask(OPEN if self.is_closed else CLOSE, 8)
-            self.is_closed, self.moved_at = not self.is_closed, time.monotonic()
+            self.is_closed, self.ordered_at = not self.is_closed, self.relays_time()
             self.tally["breaker orders"] += 1
         elif luck < 0.035:
             line.ask(RECORD, 8)
@@ -178,13 +100,12 @@ class Soak:
         line = self.line
         counted = int.from_bytes(line.ask(frame("01 0B"), 8)[2:], "big")
         if counted != line.completed % 65536:
-            line.fault(
-                "orders twice or unasked", f"it carried out {counted} requests, and answered {line.completed}"
-            )
+            line.fault(UNASKED, f"it counts {counted} requests, and the journal {line.completed}")
             line.completed = counted
-        has_settled = time.monotonic() > self.moved_at + 0.25
-        if line.words(0x0C0F) != [0] or (has_settled and line.words(0x010B) != [1 + self.is_closed]):
-            line.fault("orders twice or unasked", "the breaker or the test word is wrong")
+        if line.words(0x0C0F) != [0]:
+            line.fault(UNASKED, "the test word was written")
+        if self.has_settled() and line.words(0x010B) != [1 + self.is_closed]:
+            line.fault(UNASKED, "the breaker is not where it was ordered")
         line.ask(write_word(1, 0x2080, 0x0101), 8)
         if (pickup := line.words(0x2000, 9)[6]) not in self.pickups:
             line.fault("settings lost", f"{pickup} in place of {self.pickups}")
@@ -205,12 +126,15 @@ class Soak:
             self.pickups = {pickup}
         else:
             os.write(self.line.wire, request)
+            self.line.unspent = [request]
             time.sleep(self.chance.uniform(0, 0.01))
             self.pickups.add(pickup)
         self.server.kill()
         self.server.communicate()
         while select.select([self.line.wire], [], [], 0.05)[0]:
             os.read(self.line.wire, 1000)
+        self.line.audit()
+        self.line.unspent, self.line.done = [], 0
         self.tally["kills"] += 1
 
     def run(self, frames):
@@ -225,6 +149,7 @@ class Soak:
             self.start()
             self.check()
         finally:
+            self.is_over.set()
             self.server.kill()
 
 
@@ -232,9 +157,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--frames", type=int, default=100_000)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--stalls", action="store_true")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
-        soak = Soak(Path(name), arguments.seed)
+        soak = Soak(Path(name), arguments.seed, arguments.stalls)
         soak.run(arguments.frames)
     for what in dict.fromkeys((*sorted(soak.tally.keys() - set(FAULTS)), *FAULTS)):
         print(f"{what:<30} {soak.tally[what]:>8,}")
