@@ -9,6 +9,7 @@ from multiprocessing import Pool
 
 from benchmarks import common
 from relaysim import Settings
+from relaysim.settings.dead_stages import dead_stage_warnings
 from relaysim.templates import template_kinds, template_text
 from tests.testbench.commissioning.ordinary_settings import ORDINARY
 from tests.testbench.commissioning.own_plan import explained, not_passed, plan_of
@@ -32,27 +33,49 @@ def speed(_):
             common.report(f"The {kind} template's plan, over the demo", plan / demo, "<= 8")
 
 
+def _draw(first):
+    """Seeds from `first` on, until enough files have no stage that provably never operates. No plan decides that."""
+    sound, dead = [], []
+    while len(sound) < FILES:
+        seed = first + len(sound) + len(dead)
+        (dead if dead_stage_warnings(random_settings(seed)) else sound).append(seed)
+    return sound, dead
+
+
 def _own_plan(seed):
     try:
-        results = not_passed(plan_of(random_settings(seed)))
+        plan = plan_of(random_settings(seed))
+        results = not_passed(plan)
     except Exception as error:
         print(f"  seed {seed}: no plan: {error!r}", flush=True)
         return {"failed"}
-    for line in explained(results):
+    with_cure = {entry.name for entry in plan.entries if getattr(entry.test, "cure", "")}
+    others = [result for result in results if result.name not in with_cure]
+    for line in explained(others):
         print(f"  seed {seed}: {line.partition('Timeline')[0].strip()}", flush=True)
-    return {"untestable" if result.kind == "unwritten" else "failed" for result in results}
+    kinds = {"untestable" if result.kind == "unwritten" else "failed" for result in others}
+    return kinds | ({"defeated"} if with_cure else set())
 
 
 def random(first):
+    sound, dead = _draw(first)
     with Pool() as pool:
-        outcomes = pool.map(_own_plan, range(first, first + FILES), chunksize=1)
-    untestable = sum(one == {"untestable"} for one in outcomes)
+        outcomes = pool.map(_own_plan, sound + dead, chunksize=1)
+    of_sound, of_dead = outcomes[:FILES], outcomes[FILES:]
+    failed, untestable = (sum(kind in one for one in of_sound) for kind in ("failed", "untestable"))
     common.report(
-        f"Of {FILES} random settings, those that fail a test",
-        sum("failed" in one for one in outcomes),
-        "<= 0",
+        f"Of {FILES} random settings, those that pass their own plan",
+        sum(not one for one in of_sound),
+        f">= {FILES}",
+        f"seeds {first} to {sound[-1]}; {failed} fail a test, {untestable} have a stage that it cannot operate",
     )
-    common.report("Those with a stage that the plan cannot operate", untestable, "<= 0")
+    defeated = sum("defeated" in one for one in of_dead)
+    common.report(
+        f"Of {len(dead)} more with a dead stage, those with another failure",
+        sum(bool(one - {"defeated"}) for one in of_dead),
+        "<= 0",
+        f"{defeated} defeat a stage, and so end in an error; {len(dead) - defeated} only leave one idle",
+    )
 
 
 def _counts(settings, seed, places):

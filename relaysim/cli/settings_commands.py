@@ -32,6 +32,7 @@ def init(
 def check(settings_file: options.SettingsFile, changes: options.Set = None) -> None:
     """Validate settings, and show every stage in primary and secondary values."""
     from relaysim.report.wording import setting_rows, winding_rows
+    from relaysim.settings.dead_stages import dead_stage_warnings
 
     settings = options.load_settings(settings_file, changes)
     ratings = settings.ratings
@@ -54,7 +55,13 @@ def check(settings_file: options.SettingsFile, changes: options.Set = None) -> N
         rows += [(terminal.cell(""), *row) for row in in_a]
         rows += [(terminal.cell("  group B"), *row) for row in in_b]
     terminal.print_table(("Stage", "Setting", "Primary", "Secondary"), rows)
-    terminal.say("\nThe settings are valid.", "green")
+    warnings = dead_stage_warnings(settings)
+    for warning in warnings:
+        terminal.warn(warning)
+    if warnings:
+        terminal.say("\nThe settings are valid, but not every stage can operate.", "yellow")
+    else:
+        terminal.say("\nThe settings are valid.", "green")
 
 
 def schema(

@@ -35,12 +35,16 @@ class Source(NamedTuple):
     text: str = ""
 
     def error(self, problems: Iterable[Problem]) -> SettingsError:
+        return SettingsError("\n".join(self.located(problems)))
+
+    def located(self, problems: Iterable[Problem]) -> list[str]:
+        """A line for each problem, in the order of the file."""
         lines = _key_lines(self.text)
         located = sorted({(_line_of(problem.place, lines), self._describe(problem)) for problem in problems})
         messages = [f"{self.name}{f':{line}' if line else ''}: {text}" for line, text in located]
         if len(messages) > _MOST_PROBLEMS:
             messages[_MOST_PROBLEMS:] = [f"and {len(messages) - _MOST_PROBLEMS} more"]
-        return SettingsError("\n".join(messages))
+        return messages
 
     @staticmethod
     def _describe(problem: Problem) -> str:

@@ -6,16 +6,17 @@ from typing import Any
 
 from firmware_models.settings.units import Kind, show
 from relaysim.settings import Settings
+from relaysim.settings.dead_stages import dead_stages, groups_in_use, standing_inputs
+from relaysim.settings.dead_stages.rules import Dead
 from testbench.commissioning import every_stage, whole_relay
 from testbench.commissioning.blocking import blocking
+from testbench.commissioning.detours import Detours
 from testbench.commissioning.drafting import Subject
 from testbench.commissioning.functions import WRITERS
-from testbench.commissioning.prediction import Prediction
+from testbench.commissioning.prediction.course import Prediction
 from testbench.commissioning.screening import injections_of, screened
 from testbench.commissioning.text import plan_text
 from testbench.commissioning.values import Draft, hertz
-from testbench.plans.coverage import groups_in_use, standing_inputs
-from testbench.plans.idle_stages import why_idle
 
 INJECTION, SETTINGS = "injection", "settings"
 """The tags of the two sorts of test."""
@@ -33,9 +34,12 @@ def write_plan(settings: Settings, settings_file: str, heading: Mapping[str, Any
         in_force = settings.ratings.relay.group
         prediction = Prediction(settings.ratings, stages, standing_inputs(settings, group))
         drafts = [whole_relay.healthy_load(prediction), whole_relay.no_other_stage(prediction)]
+        dead, detours = dead_stages(settings, group), Detours()
         for name in (name for name, stage in stages.items() if stage.enabled):
             tags = [name] * (name.casefold() not in (INJECTION, SETTINGS)) + [stages[name].function]
-            drafts += [{"tags": tags} | draft for draft in _stage_tests(Subject(name, prediction, WRITERS))]
+            subject = Subject(name, prediction, WRITERS, detours)
+            own = _dead_stage_tests(subject, dead[name]) if name in dead else _stage_tests(subject)
+            drafts += [{"tags": tags} | draft for draft in own]
         # The tests of the group in force select none, so that they fail if the relay is in the other.
         tests += [_labelled(draft, group, None if group == in_force else group) for draft in drafts]
     tests.append(
@@ -81,15 +85,29 @@ def _real_plant(settings: Settings) -> Draft:
     return plant
 
 
-def _stage_tests(subject: Subject) -> Iterator[Draft]:
-    """A stage that cannot be tested gets a test that is in error until the user writes it, not silence."""
-    if why_idle(subject.name, subject.stages, subject.prediction.standing_inputs):
+def _dead_stage_tests(subject: Subject, dead: Dead) -> Iterator[Draft]:
+    """Settings that defeat a stage leave the plant without that protection, so the plan must not pass."""
+    if dead.is_idle:
         yield every_stage.stays_idle(subject)
         return
+    if injections_of(subject, draft := every_stage.never_operates(subject)):
+        yield draft
+    yield subject.test("mend the settings", "unwritten", "", reason=dead.reason, cure=dead.cure)
+
+
+def _stage_tests(subject: Subject) -> Iterator[Draft]:
+    """A stage that cannot be tested gets a test that is in error until the user writes it, not silence."""
     stage, stimuli = subject.stage, list(islice(subject.stimuli(), _MOST_STIMULI))
     own = (draft for variant in subject.variants() for draft in WRITERS[stage.function].tests(variant, stage))
     tests = screened(subject, own)
-    tests += screened(subject, (draft for one in stimuli for draft in every_stage.outputs(subject, one)))[:1]
+    if stimuli and stimuli[0].is_detour:  # it has been shown to get past the blocking stages in its own way
+        titles = {draft["name"] for draft in tests}
+        found = every_stage.by_detour(subject, stimuli[0])
+        tests += [draft for draft in found if draft["name"] not in titles and injections_of(subject, draft)]
+    else:
+        tests += screened(subject, (draft for one in stimuli for draft in every_stage.outputs(subject, one)))[
+            :1
+        ]
     tests += [draft for draft in blocking(subject, stimuli) if injections_of(subject, draft)]
     yield from tests
     if not (stimuli and tests):

@@ -12,7 +12,7 @@ from testbench.commissioning.drafting import (
     any_of,
     from_cold,
 )
-from testbench.commissioning.prediction import Course, Stretch
+from testbench.commissioning.prediction.course import Course, Stretch
 from testbench.commissioning.values import Draft, Timed
 
 _MOST_TRIED = 12  # stimuli of each of two stages
@@ -25,10 +25,20 @@ _Tried = tuple[list[str], list[Draft]]
 def blocking(subject: Subject, stimuli: list[Stimulus]) -> Iterator[Draft]:
     """Each source in `blocked_by` holds the stage back, and nothing else does."""
     signed = [one for one in stimuli if one.sign][:_MOST_TRIED]
-    if not signed:
+    if not stimuli:
         return
-    by_source = [_blocked_by(subject, source, stimuli) for source in subject.stage.blocked_by]
-    tried = [*_other_inputs(subject, signed), *_other_stages(subject, signed)]
+    usual = list(islice(subject.writers[subject.stage.function].stimuli(subject, subject.stage), _MOST_TRIED))
+    # What had to be added or changed to get past a blocking stage is of no use in showing that it blocks.
+    usual = [one for one in usual if one.sign]
+    by_source = [
+        _blocked_by(subject, source, signed) or _blocked_by(subject, source, usual)
+        for source in subject.stage.blocked_by
+    ]
+    tried = (
+        []
+        if not signed or signed[0].is_detour
+        else [*_other_inputs(subject, signed), *_other_stages(subject, signed)]
+    )
     shown = {name for names, _ in tried for name in names}
     heeded = (*subject.stage.slow_inputs(), *subject.stage.blocked_by, *subject.prediction.standing_inputs)
     untried = [name for name in (*_bystanders(subject), *BINARY_INPUTS) if name not in (*shown, *heeded)]
@@ -52,6 +62,8 @@ def _with_inputs(states: Timed, inputs: list[str]) -> Timed:
 
 
 def _blocked_by(subject: Subject, source: str, stimuli: list[Stimulus]) -> list[Draft]:
+    if not stimuli:
+        return []
     own = stimuli[0]
     if source not in subject.stages:
         is_usable = source not in subject.prediction.standing_inputs
@@ -70,7 +82,7 @@ def _blocked_by(subject: Subject, source: str, stimuli: list[Stimulus]) -> list[
 
 def _together(subject: Subject, own: Stimulus, source: str, other: Stimulus, fault: Draft) -> Timed | None:
     """States that end in `fault`, if that surely holds both stages picked up."""
-    if other.is_pulse or not other.sign or (own.needs_before and other.needs_before):
+    if other.is_pulse or not other.sign or (own.needs_before and other.needs_before) or other.is_detour:
         return None
     if other.needs_before or other.causes or own.causes:
         if own.needs_before or "to" in fault:
@@ -96,6 +108,10 @@ def _still_works(subject: Subject, stimulus: Stimulus, stretch: Stretch) -> bool
     (alone,) = prediction.course([(stretch.duration, stimulus.fault)])
     if isinstance(stage := subject.stage, StartingSettings) and stage.function != "66":
         own, now = (max(map(abs, one.moments[-1].currents(stage.winding))) for one in (alone, stretch))
+        # A current that reverses passes through zero, and so begins a new start.
+        pairs = zip(*(one.moments[-1].currents(stage.winding) for one in (alone, stretch)), strict=True)
+        if stage.function == "51LR" and not any(y and (x * y.conjugate()).real >= 0 for x, y in pairs):
+            return False
         return now >= own  # the states before decide whether it is a start
     is_alike = all(
         prediction.measures_alike(name, alone, stretch) for name in (subject.name, *stimulus.causes)

@@ -1,17 +1,15 @@
 """Pieces from which each function's commissioning tests are written."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
 from typing import Any, NamedTuple
 
-from firmware_models.elements.machine.starts import StartingSettings
-from firmware_models.settings.ratings import Ratings, suffix
+from firmware_models.settings.ratings import Ratings
 from firmware_models.settings.units import Kind, show
 from firmware_models.stage import StageSettings
-from testbench.commissioning.prediction import Prediction
-from testbench.commissioning.values import Draft, Timed, amps, percent, ramped, seconds, timed_tables, volts
+from testbench.commissioning.prediction.course import Prediction
+from testbench.commissioning.values import Draft, Timed, percent, ramped, seconds, timed_tables, volts
+from testbench.commissioning.variants import variants_of
 
 DEFINITE_TOLERANCE = "1 % or 2 ms"
 REST = 0.2
@@ -20,8 +18,6 @@ LOOK = 0.1
 """The seconds in which a stage picks up or drops out, with time to spare."""
 LONGEST_WAIT = 2000.0
 """Seconds. A test that would take longer is left out, unless the stage has no other."""
-_LIGHT_LOAD = 0.08  # of Ib: a running motor, and far below any overcurrent stage that 48 would block
-_DIFFERENTIALS = {"87T", "87M", "87G"}
 _RAMP_LAG = (
     0.001  # the share of a threshold by which a ramp may move in the cycle that it takes to measure it
 )
@@ -47,6 +43,10 @@ class Stimulus:
     is_pulse: bool = False
     causes: tuple[str, ...] = ()
     """The other stages through which it works."""
+    is_detour: bool = False
+    """Whether it was found by a search of its own, as a blocking stage spoils the usual ones."""
+    outlasts_its_cause: bool = False
+    """Whether `causes` have done their part before the fault."""
 
     def until(self, time: float) -> Timed:
         return [*self.before, (time, self.fault)]
@@ -57,6 +57,8 @@ class Writer(NamedTuple):
 
     tests: Callable[["Subject", Any], Iterable[Draft]]
     stimuli: Callable[["Subject", Any], Iterable[Stimulus]]
+    detours: Callable[["Subject", Any], Iterable[Stimulus]] = lambda *_: ()
+    """Further ways, for when none of `stimuli` will do."""
 
 
 @dataclass(frozen=True)
@@ -66,12 +68,17 @@ class Subject:
     name: str
     prediction: Prediction
     writers: Mapping[str, Writer]
+    detours: Callable[["Subject"], list[Stimulus]]
+    guarded: tuple[str, ...] = ()
+    """While a detour is sought, the stages that nothing may block: the one in question, and those that it follows."""
     voltage_share: float = 1.0
     """Of the rated voltage, in the states around a test."""
     is_through: bool = False
     """Whether currents leave by another winding, so that a differential stage stays quiet."""
     run_up: tuple[float, Draft] | None = None
     """The load of a running motor, and how long it takes to end a start, so that 48 stays quiet."""
+    inputs_on: tuple[str, ...] = ()
+    """Binary inputs that block the stages which block this one."""
 
     @property
     def ratings(self) -> Ratings:
@@ -113,7 +120,7 @@ class Subject:
 
     def _passing(self, state: Draft) -> Draft:
         """With what this variant adds to every state."""
-        loaded = self.run_up[1] | state if self.run_up else state
+        loaded = dict.fromkeys(self.inputs_on, True) | (self.run_up[1] if self.run_up else {}) | state
         return loaded | {"through": True} if self.is_through else loaded
 
     def _applied(self, states: Timed) -> Timed:
@@ -121,41 +128,23 @@ class Subject:
         return [(time, self._passing(state)) for time, state in (*lead_in, *states)]
 
     def variants(self) -> Iterator["Subject"]:
-        """With other voltages, through current or a running motor, which may keep a blocking stage quiet."""
-        shares = (1.0, 0.0, 0.6, 1.3) if self.has_blocking_stage and self.ratings.inputs.vt else (1.0,)
-        blockers = {self.stages[source].function for source in self.stage.blocked_by if source in self.stages}
-        needed = {self.stages[name].function for name in (self.name, *self.stage.follows())}
-        may_pass = blockers & _DIFFERENTIALS and not needed & {*_DIFFERENTIALS, "64REF"}
-        for is_through, share in product(
-            (False, True) if may_pass and self.ratings.inputs.ct2 else (False,), shares
-        ):
-            yield replace(self, voltage_share=share, is_through=is_through)
-        for blocker in map(
-            self.stages.get, self.stage.blocked_by if self.stage.function in ("50", "51") else ()
-        ):
-            if isinstance(blocker, StartingSettings) and blocker.function == "48":
-                load = {"I" + suffix(blocker.winding): amps(_LIGHT_LOAD * blocker.base_current)}
-                yield replace(self, run_up=(1.1 * blocker.settling + 2 * REST, load))
+        return (replace(self, **one._asdict()) for one in variants_of(self.name, self.prediction))
 
     def other(self, name: str) -> "Subject":
-        return replace(self, name=name, is_through=False, run_up=None)
+        return replace(self, name=name, is_through=False, run_up=None, inputs_on=())
 
     def stimuli(self) -> Iterator[Stimulus]:
-        """Those that nothing blocks, the usual one first. Failing those, a fault that is there from the first sample."""
+        """Those that nothing blocks, the usual one first. Failing those, detours."""
         is_found = False
-        for one in self._free_stimuli(lambda one: one):
+        for one in self._free_stimuli():
             is_found = True
             yield one
-        if not is_found and self.has_blocking_stage:
-            yield from self._free_stimuli(
-                lambda one: (
-                    one if one.needs_before or one.is_pulse else replace(one, before=[], release=math.inf)
-                )
-            )
+        if self.stage.enabled and not (is_found or self.guarded):
+            yield from self.detours(self)
 
-    def _free_stimuli(self, adapted: Callable[[Stimulus], Stimulus]) -> Iterator[Stimulus]:
+    def _free_stimuli(self) -> Iterator[Stimulus]:
         for variant in self.variants() if self.stage.enabled else ():
-            for one in map(adapted, self.writers[self.stage.function].stimuli(variant, self.stage)):
+            for one in self.writers[self.stage.function].stimuli(variant, self.stage):
                 if variant.is_free(one.until(min(one.time, 1e5))):
                     fault, after = variant._passing(one.fault), variant._passing(one.after)
                     yield replace(one, before=variant._applied(one.before), fault=fault, after=after)

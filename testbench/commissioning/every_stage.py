@@ -1,12 +1,24 @@
-"""Tests of the keys that every stage has: `action` and `latch`."""
+"""Tests that suit a stage of any function: its `action` and `latch`, and that one which cannot operate does not."""
 
 import math
 from collections.abc import Iterator
 from itertools import islice
 
 from firmware_models.errors import BadValueError
-from testbench.commissioning.drafting import LONGEST_WAIT, REST, Stimulus, Subject, from_cold, on_if, step
-from testbench.commissioning.values import Draft
+from firmware_models.measurement.meter import Meter
+from relaysim.settings.dead_stages.races import timing_of
+from testbench.commissioning.detours.reshaping import can_be_reshaped
+from testbench.commissioning.drafting import (
+    DEFINITE_TOLERANCE,
+    LONGEST_WAIT,
+    REST,
+    Stimulus,
+    Subject,
+    from_cold,
+    on_if,
+    step,
+)
+from testbench.commissioning.values import Draft, Timed
 
 _MOST_TRIED = 12  # stimuli
 _LONGEST_IDLE = 60.0  # seconds
@@ -39,25 +51,61 @@ def outputs(subject: Subject, stimulus: Stimulus) -> Iterator[Draft]:
     yield subject.steps("outputs and latch", "action" if is_lockout else "action latch", steps)
 
 
+def by_detour(subject: Subject, stimulus: Stimulus) -> Iterator[Draft]:
+    """What one stimulus can show, where it is the only way to operate the stage."""
+    stage, timing = subject.stage, timing_of(subject.stage)
+    if stimulus.sign:
+        steps = from_cold(stimulus.until(stimulus.shows_in), "fault", **{stimulus.sign: "seen"})
+        if stimulus.time == math.inf or not stimulus.before:
+            yield subject.steps("responds", "", steps)
+    yield from outputs(subject, stimulus)
+    is_timed = can_be_reshaped(stage) and not (
+        timing.curve or stimulus.before or "frequency" in stimulus.fault
+    )
+    if is_timed and stimulus.time < math.inf:
+        edges = ([f"{subject.name} pickup"], stage.action)
+        yield subject.interval(
+            "delay", "delay", stimulus.until(stimulus.time), edges, timing.delay, DEFINITE_TOLERANCE
+        )
+
+
 def stays_idle(subject: Subject) -> Draft:
     """For a stage with nothing to do in this group: what would operate it, or the stages that it follows, does not."""
-    standing, stage = subject.prediction.standing_inputs, subject.stage
-    states = [(REST, subject.healthy)]
-    for one in (subject, *map(subject.other, stage.follows())):
-        own = islice(subject.writers[one.stage.function].stimuli(one, one.stage), _MOST_TRIED)
-        usable = (one for one in own if not one.fault.keys() & standing.keys() and _is_wired(subject, one))
-        if stimulus := next(usable, None):
-            states += stimulus.until(stimulus.time if stimulus.time < _LONGEST_IDLE else stimulus.shows_in)
+    stage = subject.stage
+    states = [(REST, subject.healthy), *(state for attempt in _attempts(subject) for state in attempt)]
     expected = dict.fromkeys(("pickup", "trip", "close"), "never")
     if not getattr(stage, "alarm", None):  # nothing blocks an alarm level
         expected["alarm"] = "never"
     return subject.steps("stays idle", "", (step("", state, time, **expected) for time, state in states))
 
 
-def _is_wired(subject: Subject, stimulus: Stimulus) -> bool:
+def never_operates(subject: Subject) -> Draft:
+    """For a stage that its settings defeat. It may pick up for a moment, while a stage that blocks it confirms a step."""
+    stage = subject.stage
+    expected = {"pickup": "off", "close": "never", "inhibit_closing": "never"}
+    if not (stage.action == "alarm" and getattr(stage, "alarm", None)):
+        expected[stage.action] = "never"
+    attempts = list(_attempts(subject)) or [[(REST, subject.healthy)]]
+    steps = (
+        step for n, states in enumerate(attempts, 1) for step in from_cold(states, f"fault {n}", **expected)
+    )
+    return subject.steps("never operates", "", steps)
+
+
+def _attempts(subject: Subject) -> Iterator[Timed]:
+    """What would operate the stage were nothing in the way, and the same for each stage that it follows."""
+    standing = subject.prediction.standing_inputs
+    for one in filter(_is_wired, (subject, *map(subject.other, subject.stage.follows()))):
+        own = islice(subject.writers[one.stage.function].stimuli(one, one.stage), _MOST_TRIED)
+        usable = (one for one in own if not one.fault.keys() & standing.keys())
+        if stimulus := next(usable, None):
+            yield stimulus.until(stimulus.time if stimulus.time < _LONGEST_IDLE else stimulus.shows_in)
+
+
+def _is_wired(subject: Subject) -> bool:
     """A stage that is off may lack its CT or VT."""
     try:
-        subject.prediction.course(stimulus.until(stimulus.shows_in))
+        subject.stage.build(Meter(subject.ratings))
     except BadValueError:
         return False
     return True

@@ -8,7 +8,7 @@ from firmware_models.elements.thermal.replica import ThermalSettings
 from firmware_models.settings.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS, Ratings, suffix
 from firmware_models.stage import StageSettings
 from testbench import equations
-from testbench.commissioning.prediction import Prediction
+from testbench.commissioning.prediction.course import Prediction
 from testbench.commissioning.values import (
     Draft,
     Timed,

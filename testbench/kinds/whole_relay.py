@@ -67,8 +67,14 @@ class Unwritten(StageTest):
 
     reason: str
     """Why there is no test."""
+    cure: str = ""
+    """What to change, if the settings themselves keep the stage from operating."""
 
     def run(self, bench: Bench) -> Iterator[Measurement]:
+        if self.cure:
+            raise BadValueError(
+                f"{self.stage} never operates, as {self.reason}; {self.cure}, and write the plan again"
+            )
         raise BadValueError(
             f"{self.stage} is not tested, as {self.reason}; write a test in place of this one"
         )

@@ -1,6 +1,6 @@
 """What a run left out: tests that were not selected or were skipped, and stages and keys that no test reached."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,11 +9,11 @@ from firmware_models.settings.fields import fold
 from firmware_models.stage import StageSettings
 from relaysim.files.text import counted
 from relaysim.settings import Settings
+from relaysim.settings.dead_stages import dead_stages, groups_in_use
 from testbench.devices.driver import CannotRunError, Device
 from testbench.kinds.base import Test
 from testbench.kinds.issued import AsIssued
 from testbench.kinds.whole_relay import Metering, Quiet, Unwritten
-from testbench.plans.idle_stages import why_idle
 from testbench.plans.invisible_keys import why_invisible
 from testbench.plans.plan import Plan
 from testbench.plans.running import Selection
@@ -139,27 +139,14 @@ def gaps_of_plan(plan: Plan) -> Iterator[str]:
     tests = [entry.test for entry in plan.entries if entry.test]
     for test in tests:
         if isinstance(test, Unwritten):
-            yield f'"{test.name}" is in error until you do: {test.reason}'
+            yield f'"{test.name}" is in error until you do: {"; ".join(filter(None, (test.reason, test.cure)))}'
         elif isinstance(test, Quiet) and len(test.states) == 1 and test.allowed:
             yield f'with these settings, {", ".join(test.allowed)} may pick up on a healthy system; see "{test.name}"'
     for stage in stage_coverage(plan.settings, [test for test in tests if not isinstance(test, Unwritten)]):
-        if stage.why_idle:
+        if stage.why_idle and stage.is_tested:
             yield f"{stage.label} never operates, as {stage.why_idle}; the plan tests only that"
         elif stage.is_tested and stage.untested:
             yield f"no injection was found for these keys of {stage.label}: {', '.join(stage.untested)}"
-
-
-def groups_in_use(settings: Settings) -> Mapping[str | None, Mapping[str, StageSettings]]:
-    """Both groups if they differ, the one in force first; else the stages under None."""
-    if settings.groups["A"] == settings.groups["B"]:
-        return {None: settings.stages}
-    return {settings.ratings.relay.group: settings.stages} | dict(settings.groups.items())
-
-
-def standing_inputs(settings: Settings, group: str | None) -> dict[str, float]:
-    """The input that selects `group`, with its level."""
-    chooser = settings.ratings.relay.group_b_input
-    return {chooser: float(group == "B")} if chooser and group else {}
 
 
 def stage_coverage(settings: Settings, tests: Sequence[Test]) -> Iterator[StageCoverage]:
@@ -172,15 +159,18 @@ def stage_coverage(settings: Settings, tests: Sequence[Test]) -> Iterator[StageC
                 map(fold, test.keys)
             )
     for group, stages in groups_in_use(settings).items():
+        dead = dead_stages(settings, group)
         for name, stage in stages.items():
             if stage.enabled:
                 found = [tested[name, one] for one in group or "AB" if (name, one) in tested]
-                idle = why_idle(name, stages, standing_inputs(settings, group))
+                idle = dead[name].reason if name in dead else None
                 in_force = [] if idle else _keys_in_force(stage)
                 missing = [key for key in in_force if not any(fold(key) in keys for keys in found)]
                 invisible = [key for key in missing if why_invisible(stage, key)]
                 untested = [key for key in missing if key not in invisible]
-                yield StageCoverage(name, group, stage, bool(found), untested, invisible, idle)
+                # To show that a stage defeats itself is no test of the protection that it was meant to give.
+                is_tested = bool(found) and (name not in dead or dead[name].is_idle)
+                yield StageCoverage(name, group, stage, is_tested, untested, invisible, idle)
 
 
 def _keys_in_force(stage: StageSettings) -> list[str]:

@@ -20,3 +20,9 @@ def not_passed(plan, device=None, tags=()):
 
 def explained(results):
     return [f"{result.name}: {result.explanation()}" for result in results]
+
+
+def unexpected(settings):
+    """What does not pass, but for the error that a stage gets whose settings defeat it."""
+    results = not_passed(plan_of(settings))
+    return explained(result for result in results if ": mend the settings" not in result.name)

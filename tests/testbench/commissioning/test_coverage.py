@@ -46,10 +46,24 @@ def test_what_injection_could_not_try_is_named_unless_the_settings_are_compared(
 def test_a_stage_that_cannot_operate_is_an_error_and_never_a_pass():
     plan = plan_of(make_settings(first=OC | {"pickup": "100 A"}, second=OC | {"blocked_by": "first"}))
     (result,) = not_passed(plan)
+    assert (result.name, result.verdict) == ("second: mend the settings", "error")
+    assert "remove first from blocked_by" in result.message
+    assert "second: never operates" in [entry.name for entry in plan.entries]
+    assert notes_of(plan)[:2] == [
+        "Untested stages: second",
+        "second never operates, as first, which blocks it, picks up whenever it does",
+    ]
+    assert any("second: mend the settings" in gap for gap in gaps_of_plan(plan))
+
+
+def test_a_stage_for_which_no_injection_is_found_is_an_error_too():
+    """No rule proves it dead: a spike could pass the peak stage's pickup, and stay below the other's."""
+    first, second = OC | {"pickup": "100 A", "measurement": "rms"}, OC | {"measurement": "peak"}
+    plan = plan_of(make_settings(first=first, second=second | {"blocked_by": "first"}))
+    (result,) = not_passed(plan)
     assert (result.name, result.verdict) == ("second: write this test", "error")
     assert "first would block it" in result.message
     assert "Untested stages: second" in notes_of(plan)
-    assert any("second: write this test" in gap for gap in gaps_of_plan(plan))
 
 
 def test_a_stage_with_nothing_to_do_in_a_group_is_tested_to_stay_idle():

@@ -11,7 +11,7 @@ from relaysim.settings.keys import SECTION_TABLES, keys_of
 from testbench.commissioning import INJECTION, SETTINGS
 from testbench.devices.driver import SimulatedDevice
 from tests.testbench.commissioning.ordinary_settings import ORDINARY
-from tests.testbench.commissioning.own_plan import explained, not_passed, plan_of
+from tests.testbench.commissioning.own_plan import explained, not_passed, plan_of, unexpected
 from tests.testbench.commissioning.random_settings import random_settings, stage_keys
 from tests.testbench.commissioning.single_changes import listed_reason, score
 from tests.transformers import DIFF, transformer
@@ -257,6 +257,5 @@ def test_awkward_settings_pass_their_own_plan(settings):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_random_legal_settings_fail_no_test_of_their_own_plan(seed):
-    """`python -m benchmarks.plans` runs 300, and counts those with a stage that cannot operate."""
-    results = not_passed(plan_of(random_settings(seed)))
-    assert explained(result for result in results if result.kind != "unwritten") == []
+    """`python -m benchmarks.plans` runs 300. A stage that provably never operates has its error, and no other."""
+    assert unexpected(random_settings(seed)) == []

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 
 from firmware_models.elements.control.breaker_failure import DROPOUT, BreakerFailureSettings
 from firmware_models.measurement.meter import Meter
@@ -24,7 +25,7 @@ from testbench.commissioning.functions.control.followers import (
     membership,
     through_all,
 )
-from testbench.commissioning.prediction import Stretch
+from testbench.commissioning.prediction.course import Stretch
 from testbench.commissioning.values import Draft, amps, phase_currents, ramped
 
 
@@ -45,7 +46,7 @@ def _multiples(subject: Subject, stage: BreakerFailureSettings, stretch: Stretch
 def _through(subject: Subject, stage: BreakerFailureSettings, name: str) -> Iterator[Stimulus]:
     """The current flows with the cause; or if that has too little, it follows the trip."""
     prediction, lasts = subject.prediction, 1.02 * stage.delay
-    for one in causes(subject, name):
+    for one in (one for one in causes(subject, name) if not one.is_detour):
         course, after = prediction.course(one.until(one.time)), _with_current(stage, one.after, 0)
         if any(prediction.earliest(other, course[:-1]) < math.inf for other in stage.stages):
             continue
@@ -73,6 +74,21 @@ def _through(subject: Subject, stage: BreakerFailureSettings, name: str) -> Iter
 
 def _stimuli(subject: Subject, stage: BreakerFailureSettings) -> list[Stimulus]:
     return through_all(in_service(subject, stage, tripping=True), lambda name: _through(subject, stage, name))
+
+
+def _detours(subject: Subject, stage: BreakerFailureSettings) -> Iterator[Stimulus]:
+    """The cause of the trip goes, and a current flows on."""
+    for name in in_service(subject, stage, tripping=True):
+        # The trip must last until the current begins. That of 86 counts only as it comes.
+        lasting = (
+            one for one in causes(subject, name) if not one.is_pulse and subject.stages[name].function != "86"
+        )
+        for one, multiple in product(lasting, (1.5, 1.05)):
+            fault, after = (_with_current(stage, one.after, m) for m in (multiple, 0))
+            time, before = 1.02 * stage.delay + LOOK, one.until(one.time)
+            yield Stimulus(
+                before, fault, time, after, needs_before=True, causes=one.causes, outlasts_its_cause=True
+            )
 
 
 def _tests(subject: Subject, stage: BreakerFailureSettings) -> Iterator[Draft]:
@@ -130,4 +146,4 @@ def _earth_detector(subject: Subject, stage: BreakerFailureSettings) -> Iterator
     yield subject.steps("earth current detector", " ".join(sorted(keys)), steps)
 
 
-BREAKER_FAILURE = Writer(_tests, _stimuli)
+BREAKER_FAILURE = Writer(_tests, _stimuli, _detours)

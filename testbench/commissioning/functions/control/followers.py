@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, product
 
 from firmware_models.elements.control.followers import FollowerSettings, LogicSelectivitySettings
+from firmware_models.settings.ratings import BINARY_INPUTS
+from relaysim.settings.dead_stages.rules import needs_a_trip
 from testbench.commissioning.drafting import LOOK, Stimulus, Subject, Writer, any_of, from_cold, step
-from testbench.commissioning.prediction import Course
+from testbench.commissioning.prediction.course import Course
 from testbench.commissioning.values import Draft
-from testbench.plans.idle_stages import needs_a_trip
 
 _LONGEST_CAUSE = 120.0  # seconds
 _MOST_TRIED = 8
@@ -21,9 +22,19 @@ Through = Callable[[str], Iterable[Stimulus]]
 
 def causes(subject: Subject, name: str) -> list[Stimulus]:
     """Ways to operate another stage, the quick ones first."""
-    found = (one for one in islice(subject.other(name).stimuli(), _MOST_TRIED) if one.time < math.inf)
-    found = (replace(one, causes=(name, *one.causes)) for one in found)
-    return sorted(found, key=lambda one: max(one.time, 1.0))
+    return [one for one in _ways_to_pick_up(subject, name) if one.time < math.inf]
+
+
+def _ways_to_pick_up(subject: Subject, name: str) -> list[Stimulus]:
+    other = subject.other(name)
+    found = list(islice(other.stimuli(), _MOST_TRIED))
+    if (
+        subject.guarded and other.stage.enabled
+    ):  # also ways that keep the follower's own blocking stages quiet
+        found += other.detours(other)
+    return sorted(
+        (replace(one, causes=(name, *one.causes)) for one in found), key=lambda one: max(one.time, 1.0)
+    )
 
 
 def through_all(names: Iterable[str], through: Through) -> list[Stimulus]:
@@ -108,6 +119,29 @@ def _lockout_stimuli(subject: Subject, stage: FollowerSettings) -> list[Stimulus
     return sorted(found, key=lambda one: one.release > 10)
 
 
+def _lockout_detours(subject: Subject, stage: FollowerSettings) -> Iterator[Stimulus]:
+    """Any operation of a stage that it follows; or the latch that this leaves, when the fault has gone."""
+    for name in in_service(subject, stage):
+        other = subject.stages[name]
+        for one in causes(subject, name):
+            yield replace(one, shows_in=one.time, sign="inhibit_closing")
+            if other.action == "trip" and other.latches:
+                yield from (replace(later, sign="inhibit_closing") for later in afterwards(subject, one))
+
+
+def afterwards(subject: Subject, one: Stimulus) -> Iterator[Stimulus]:
+    """The fault has come and gone: at once, and then once the stage has let go."""
+    for rest in (
+        one.after,
+        subject.healthy | {key: x for key, x in one.after.items() if key in BINARY_INPUTS},
+    ):
+        for wait in (0.0, one.release) if LOOK < one.release < math.inf else (0.0,):
+            before = [*one.until(one.time), *[(wait, rest)] * bool(wait)]
+            yield Stimulus(
+                before, rest, LOOK, rest, needs_before=True, causes=one.causes, outlasts_its_cause=True
+            )
+
+
 def _lockout_tests(subject: Subject, stage: FollowerSettings) -> Iterator[Draft]:
     followed = in_service(subject, stage)
     for one in _lockout_stimuli(subject, stage):
@@ -121,13 +155,34 @@ def _lockout_tests(subject: Subject, stage: FollowerSettings) -> Iterator[Draft]
 
 
 def _block_through(subject: Subject, stage: LogicSelectivitySettings, name: str) -> Iterator[Stimulus]:
-    for one in causes(subject, name):
-        course = subject.prediction.course(one.until(one.shows_in))
-        first_trip = min(
-            (subject.prediction.earliest(other, course) for other in stage.stages), default=math.inf
-        )
-        if one.sign == "pickup" and first_trip - course[-1].start + stage.hold > 0.005:
-            yield replace(one, time=math.inf, is_pulse=True)
+    for one in _ways_to_pick_up(subject, name):
+        if _is_sent(subject, stage, one):
+            yield replace(one, time=math.inf, is_pulse=not one.is_detour or one.is_pulse)
+
+
+def _is_sent(subject: Subject, stage: LogicSelectivitySettings, one: Stimulus) -> bool:
+    """Whether the signal has not lapsed by the time that the stimulus shows."""
+    prediction = subject.prediction
+    course = prediction.course(one.until(one.shows_in))
+    free = (name for name in stage.stages if not prediction.is_held_off(name, course))
+    first_trip = min((prediction.earliest(name, course) for name in free), default=math.inf)
+    needed = one.shows_in + LOOK if one.is_detour else 0.005
+    return one.sign == "pickup" and first_trip - course[-1].start + stage.hold > needed
+
+
+def _block_detours(subject: Subject, stage: LogicSelectivitySettings) -> Iterator[Stimulus]:
+    """A fault from the first sample, before any trip; or one on a stage that is blocked, and passes the signal on."""
+    for name in in_service(subject, stage):
+        other = subject.other(name)
+        heeded = (*subject.stages, *stage.blocked_by, *subject.prediction.standing_inputs)
+        inputs = dict.fromkeys((one for one in other.stage.blocked_by if one not in heeded), True)
+        for one in islice(other.writers[other.stage.function].stimuli(other, other.stage), _MOST_TRIED):
+            leads = [one.before] if one.needs_before or one.causes else [one.before, []]
+            for added, lead in product(({}, inputs), leads):
+                before = [(time, added | state) for time, state in lead]
+                way = replace(one, before=before, fault=added | one.fault, time=math.inf, is_pulse=True)
+                if _is_sent(subject, stage, way):
+                    yield way
 
 
 def _block_stimuli(subject: Subject, stage: LogicSelectivitySettings) -> list[Stimulus]:
@@ -150,7 +205,12 @@ def _block_tests(subject: Subject, stage: LogicSelectivitySettings) -> Iterator[
         lead = subject.prediction.course(one.before)
         if any(subject.prediction.earliest(name, lead) < math.inf for name in followed):
             continue
-        if one.sign == "pickup" and not one.is_pulse and "to" not in one.fault and stage.hold:
+        if (
+            one.sign == "pickup"
+            and not (one.is_pulse or one.is_detour)
+            and "to" not in one.fault
+            and stage.hold
+        ):
             # The timer watches the last state only. A step may pick another stage up for a moment.
             onset = [(2 * subject.cycle, one.fault)] * (stage.hold > 2 * subject.cycle)
             states = [*one.before, *onset, (one.time + 1.25 * stage.hold, one.fault)]
@@ -159,5 +219,5 @@ def _block_tests(subject: Subject, stage: LogicSelectivitySettings) -> Iterator[
             )
 
 
-LOCKOUT = Writer(_lockout_tests, _lockout_stimuli)
-LOGIC_SELECTIVITY = Writer(_block_tests, _block_stimuli)
+LOCKOUT = Writer(_lockout_tests, _lockout_stimuli, _lockout_detours)
+LOGIC_SELECTIVITY = Writer(_block_tests, _block_stimuli, _block_detours)

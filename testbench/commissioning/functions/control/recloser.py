@@ -8,8 +8,18 @@ from firmware_models.elements.control.recloser import RecloserSettings
 from firmware_models.elements.current.inverse_time import InverseTimeSettings
 from firmware_models.elements.machine.start_limit import StartLimitSettings
 from firmware_models.settings.ratings import suffix
-from testbench.commissioning.drafting import LOOK, REST, Stimulus, Subject, Writer, from_cold, step
+from testbench.commissioning.drafting import (
+    LONGEST_WAIT,
+    LOOK,
+    REST,
+    Stimulus,
+    Subject,
+    Writer,
+    from_cold,
+    step,
+)
 from testbench.commissioning.functions.control.followers import (
+    afterwards,
     causes,
     in_service,
     may_operate,
@@ -58,17 +68,20 @@ def _through(subject: Subject, stage: RecloserSettings, name: str) -> Iterator[S
                 yield replace(one, before=[(REST, rest)], time=math.inf, after=rest, shows_in=lasts)
 
 
+def _locking(subject: Subject) -> list[str]:
+    return [
+        name
+        for name, other in subject.stages.items()
+        if (other.action == "trip" and other.latches) or other.function in ("86", "50BF")
+    ]
+
+
 def _lockouts(subject: Subject, stage: RecloserSettings) -> Iterator[Stimulus]:
     """Faults that surely operate both a stage that it follows and one that locks it out."""
     followed = in_service(subject, stage, tripping=True)
     locking = [
         name
-        for name, other in subject.stages.items()
-        if (other.action == "trip" and other.latches) or other.function in ("86", "50BF")
-    ]
-    locking = [
-        name
-        for name in locking
+        for name in _locking(subject)
         if subject.name not in (*subject.stages[name].follows(), *subject.stages[name].blocked_by)
     ]
     for names, others in ((locking, followed), (followed, locking)):
@@ -88,6 +101,60 @@ def _stimuli(subject: Subject, stage: RecloserSettings) -> list[Stimulus]:
     )
 
 
+def _detours(subject: Subject, stage: RecloserSettings) -> Iterator[Stimulus]:
+    """Any trip of a stage that it follows begins a cycle, unless a lockout stands. Then it gives the alarm."""
+    prediction, locking = subject.prediction, _locking(subject)
+    is_barred = prediction.standing_inputs.get(stage.manual_close_input or "")
+    for name in in_service(subject, stage, tripping=True):
+        for one in causes(subject, name):
+            tripping = replace(one, time=math.inf, shows_in=one.time, sign="alarm")
+            course = prediction.course(one.until(one.time + 1))
+            if name in locking or is_barred:
+                yield tripping
+            elif all(prediction.earliest(other, course) == math.inf for other in locking):
+                yield replace(tripping, sign="pickup")
+            if (by_hand := stage.manual_close_input) and by_hand not in prediction.standing_inputs:
+                before = [(time, state | {by_hand: True}) for time, state in one.before]
+                yield replace(tripping, before=before, fault=one.fault | {by_hand: True})
+            if subject.stages[name].function == "86":  # its trip outlasts the fault
+                yield from (replace(later, time=math.inf, sign="alarm") for later in afterwards(subject, one))
+            for first in () if one.needs_before and not one.before else _standing_lockouts(subject, name):
+                yield replace(tripping, before=[*first.until(first.time), *one.before], needs_before=True)
+
+
+def _standing_lockouts(subject: Subject, followed: str) -> Iterator[Stimulus]:
+    """Faults that leave a latched trip, and nothing that the stage `followed` would remember."""
+    if subject.stages[followed].function not in ("48", "51LR", "49", "49HS"):
+        latching = (
+            name
+            for name in _locking(subject)
+            if subject.stages[name].latches and subject.stages[name].action == "trip"
+        )
+        yield from through_all(latching, lambda name: causes(subject, name))[:2]
+
+
+def _first_shot(subject: Subject, stage: RecloserSettings, followed: list[str]) -> Iterator[Draft]:
+    """After a stage that takes its time to let go, or whose fault cannot simply be repeated."""
+    edges, dead_time = ([f"{name} trip off" for name in followed], "close"), stage.dead_times[0]
+    for one in through_all(followed, lambda name: causes(subject, name)):
+        pause = (one.release + 1.2 * dead_time + LOOK, one.after)
+        states = (
+            [*one.before, (one.time + pause[0], one.fault)] if one.is_pulse else [*one.until(one.time), pause]
+        )
+        is_plain = not one.is_detour and len(one.causes) == 1 and one.release < LONGEST_WAIT
+        if is_plain and not subject.prediction.standing_inputs.get(stage.manual_close_input or ""):
+            course = subject.prediction.course(states)
+            others = (
+                name
+                for name, other in subject.stages.items()
+                if other.action == "trip" and name not in one.causes
+            )
+            is_alone = all(subject.prediction.earliest(name, course) == math.inf for name in others)
+            if is_alone and _can_reclose(subject, stage, [*states, (LOOK, one.after)]):
+                keys = "action" + " dead_times" * (len(stage.dead_times) == 1)
+                yield subject.interval("dead time 1", keys, states, edges, dead_time, "1 % or 2 ms")
+
+
 def _shots(one: Stimulus, dead_times: tuple[float, ...]) -> Timed:
     pairs = (((one.shows_in, one.fault), (dead_time + _CLOSED_BY, one.after)) for dead_time in dead_times)
     return [*one.before, *(state for pair in pairs for state in pair)]
@@ -98,6 +165,7 @@ def _tests(subject: Subject, stage: RecloserSettings) -> Iterator[Draft]:
     for one in through_all(followed, lambda name: _through(subject, stage, name)):
         yield from _cycle(subject, stage, one, followed)
         yield from _manual_close(subject, stage, one)
+    yield from _first_shot(subject, stage, followed)
     yield membership(subject, followed, lambda name: _through(subject, stage, name), may_operate(subject))
     for one in _lockouts(subject, stage):
         steps = from_cold(one.until(one.shows_in), f"{one.causes[0]} operates", alarm="on")
@@ -143,4 +211,4 @@ def _manual_close(subject: Subject, stage: RecloserSettings, one: Stimulus) -> I
         yield subject.steps("closed by hand onto a fault", "manual_close_input", steps)
 
 
-RECLOSER = Writer(_tests, _stimuli)
+RECLOSER = Writer(_tests, _stimuli, _detours)

@@ -5,6 +5,7 @@ from typing import Any
 
 from firmware_models.elements.bases import transformer_of
 from firmware_models.elements.restricted_earth_fault.settings import RestrictedEarthFaultSettings
+from firmware_models.elements.restricted_earth_fault.supervision import NEUTRAL_SHARE
 from firmware_models.elements.restricted_earth_fault.zone import zone_of
 from firmware_models.settings.ratings import suffix
 from testbench import equations
@@ -130,9 +131,11 @@ def _star_tests(star: _Star) -> Iterator[Draft]:
         return
     if len(ends) == 1:
         pickup = (stage.pickup or 0) / star.base
-        if star.multiple([3 * alone], pickup / 2) > 1.1:
+        # The neutral must also carry its share of Id.
+        phase = min(3 * alone, 0.9 * (1 / NEUTRAL_SHARE - 1) * pickup / 2)
+        if star.multiple([phase], pickup / 2) > 1.1:
             steps = either_side(
-                "neutral current", lambda size: star.state(size, 3 * alone), pickup / 2, 0.03, duration=LOOK
+                "neutral current", lambda size: star.state(size, phase), pickup / 2, 0.03, duration=LOOK
             )
             yield subject.steps("least neutral current", "", steps)
         yield from _direction(star, alone)

@@ -13,6 +13,7 @@ from testbench.kinds.differential import balanced
 _LEAST_FAULT = 0.6  # pu: a held Id that is near the standing current is released only as a clean sine
 _UNTIL_DISARMED = 1.2  # seconds: with no 2nd harmonic, the external-fault detector begins armed
 _SEEMS_TO_REST = (0.46, 0.62)  # a sine with this much 2nd harmonic is held by its shape, whatever the setting
+_POOLED = math.sqrt(0.5)
 _NAMES = {2: "second_harmonic", 5: "fifth_harmonic"}
 
 
@@ -29,7 +30,11 @@ def tests(zone: Zone, stage: TransformerDifferentialSettings, base: float) -> It
         if limit is None:
             wave = zone.table(zone.three_phase(fault), zone.three_phase(0.3j * fault, order=order))
             if not (order == 5 and stage.gap_detection and stage.second_harmonic is None):
-                yield subject.steps(f"harmonic {order} is off", key, [_holds("30 % of it", wave, False)])
+                is_armed = stage.external_fault_detector and stage.second_harmonic is None
+                states = [*[(_UNTIL_DISARMED, subject.healthy)] * is_armed, (LOOK, wave)]
+                yield subject.steps(
+                    f"harmonic {order} is off", key, from_cold(states, "30 % of it", pickup="seen")
+                )
             continue
         share = limit * (1 - 1 / multiple if mode == "restraint" else 1)
         is_near_pickup = fault < 1.8 * (stage.pickup or 0) / base
@@ -44,7 +49,9 @@ def tests(zone: Zone, stage: TransformerDifferentialSettings, base: float) -> It
             "tolerance": "2 %",
         }
         yield subject.test(f"harmonic {order}", "harmonic", key, base=subject.healthy, **fields)
-        if steps := list(_across_phases(zone, order, fault, share, mode)):
+        # The check of the wave's shape pools the 5th harmonic, though the mode is to restrain each phase.
+        pooled_limit = limit if order == 5 and stage.gap_detection and mode == "restraint" else math.inf
+        if steps := list(_across_phases(zone, order, fault, share, mode, pooled_limit)):
             yield subject.steps(f"harmonic {order} across the phases", f"{key}_mode", steps)
     yield from _shape(zone, stage, min(fault, 3 * alone))
 
@@ -53,16 +60,18 @@ def _holds(name: str, wave: Draft, is_held: bool) -> Draft:
     return step(name, wave, LOOK, cold=True, pickup="never" if is_held else "seen")
 
 
-def _across_phases(zone: Zone, order: int, fault: float, share: float, mode: str) -> Iterator[Draft]:
+def _across_phases(
+    zone: Zone, order: int, fault: float, share: float, mode: str, pooled_limit: float
+) -> Iterator[Draft]:
     """Phase A has a harmonic, and the others half as much. Pooled, that counts as 0.71 times A's."""
-    for in_a, holding_modes in ((1.15, ("cross-blocking",)), (1.6, ("cross-blocking", "pooled"))):
+    more = 1.7 if math.isclose(1.6 * _POOLED * share, pooled_limit, rel_tol=0.03) else 1.6
+    for in_a, holding_modes in ((1.15, ("cross-blocking",)), (more, ("cross-blocking", "pooled"))):
+        is_held = mode in holding_modes or in_a * _POOLED * share > pooled_limit
         content = 1j * in_a * share * fault
         wave = zone.table(
             zone.three_phase(fault), zone.phasors([content, -content / 2, -content / 2], [0j] * 3, order)
         )
-        yield _holds(
-            f"{100 * in_a:.0f} % of the threshold in A, half in B and C", wave, mode in holding_modes
-        )
+        yield _holds(f"{100 * in_a:.0f} % of the threshold in A, half in B and C", wave, is_held)
 
 
 def _shape(zone: Zone, stage: TransformerDifferentialSettings, fault: float) -> Iterator[Draft]:

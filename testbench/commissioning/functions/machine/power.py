@@ -8,9 +8,18 @@ from firmware_models.elements.machine.motor import UndercurrentSettings
 from firmware_models.elements.machine.power import PowerSettings
 from firmware_models.elements.thermal.replica import STOPPED
 from firmware_models.settings.ratings import suffix
-from testbench.commissioning.drafting import Stimulus, Subject, Writer, check, either_side, simple_stimulus
+from testbench.commissioning.drafting import (
+    LOOK,
+    REST,
+    Stimulus,
+    Subject,
+    Writer,
+    check,
+    either_side,
+    simple_stimulus,
+)
 from testbench.commissioning.functions.current.timing import Drive
-from testbench.commissioning.values import Draft, amps, phase_currents, sequences, volts
+from testbench.commissioning.values import Draft, amps, phase_currents, ramped, sequences, volts
 
 
 def _drive(subject: Subject, stage: PowerSettings, share: float = 1.0) -> Drive:
@@ -56,6 +65,17 @@ def _undercurrent_stimuli(subject: Subject, stage: UndercurrentSettings) -> Iter
             yield simple_stimulus(rest, _running(subject, stage, share * stage.pickup), stage.delay)
 
 
+def _undercurrent_detours(subject: Subject, stage: UndercurrentSettings) -> Iterator[Stimulus]:
+    """Just above a standstill. A current that rises from there keeps it picked up as far as its dropout."""
+    stopped, dropout = STOPPED * stage.base_current, stage.pickup * stage.dropout
+    rest = _running(subject, stage, 1.15 * dropout)
+    for current in (math.sqrt(stopped * dropout), 1.02 * stopped) if dropout > 1.01 * stopped else ():
+        if current < 0.995 * dropout:
+            low, fault = (_running(subject, stage, x) for x in (0.9 * min(stopped, stage.pickup), current))
+            before = [(REST, low), (REST, ramped(low, fault))]
+            yield Stimulus(before, fault, 1.02 * stage.delay + LOOK, rest, needs_before=True)
+
+
 def _undercurrent_tests(subject: Subject, stage: UndercurrentSettings) -> Iterator[Draft]:
     end, stopped = suffix(stage.winding), STOPPED * stage.base_current
     if stage.pickup < 1.1 * stopped:
@@ -74,4 +94,4 @@ def _undercurrent_tests(subject: Subject, stage: UndercurrentSettings) -> Iterat
 
 
 POWER = Writer(_power_tests, _power_stimuli)
-UNDERCURRENT = Writer(_undercurrent_tests, _undercurrent_stimuli)
+UNDERCURRENT = Writer(_undercurrent_tests, _undercurrent_stimuli, _undercurrent_detours)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from firmware_models.elements.machine.start_limit import HOUR, StartLimitSettings
 from firmware_models.elements.machine.starts import START_LEVEL
@@ -75,6 +76,12 @@ def _stimuli(subject: Subject, stage: StartLimitSettings) -> Iterator[Stimulus]:
     if not _is_cold(subject, stage):
         release = math.inf
     yield Stimulus(before, fault, LOOK, rest, release, sign="inhibit_closing", needs_before=True)
+
+
+def _detours(subject: Subject, stage: StartLimitSettings) -> Iterator[Stimulus]:
+    """The inhibit outlasts the current of the last start."""
+    for one in _stimuli(subject, stage):
+        yield replace(one, before=one.until(LOOK), fault=one.after)
 
 
 def _tests(subject: Subject, stage: StartLimitSettings) -> Iterator[Draft]:
@@ -197,4 +204,4 @@ def _what_counts(subject: Subject, stage: StartLimitSettings) -> Iterator[Draft]
     )
 
 
-START_LIMIT = Writer(_tests, _stimuli)
+START_LIMIT = Writer(_tests, _stimuli, _detours)

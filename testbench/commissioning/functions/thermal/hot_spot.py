@@ -15,7 +15,7 @@ from testbench.commissioning.drafting import (
     check,
     either_side,
 )
-from testbench.commissioning.functions.thermal.replica import LONGEST_POINT, levels
+from testbench.commissioning.functions.thermal.replica import AFTERMATH, LONGEST_POINT, cooling_down, levels
 from testbench.commissioning.values import Draft, amps, celsius
 from testbench.equations import HotSpotModel, crossing
 
@@ -48,6 +48,24 @@ def _hot_spot_stimuli(subject: Subject, stage: HotSpotSettings) -> Iterator[Stim
         yield Stimulus(
             [(REST, subject.healthy)], fault, time if can_time else math.inf, subject.healthy, release
         )
+
+
+def _hot_spot_detours(subject: Subject, stage: HotSpotSettings) -> Iterator[Stimulus]:
+    """With no current: by a hot reading of the oil or the air, or while it cools after an overload."""
+    model, level = HotSpotModel.of(stage, subject.ratings), stage.trip or stage.alarm or 0.0
+    if sensor := stage.top_oil_input or stage.ambient_input:
+        fault = subject.healthy | {sensor: celsius(level + 5)}
+        yield Stimulus([], fault, LOOK if stage.trip else math.inf, subject.healthy)
+    start = _cooled_rises(model, subject)
+    for load in _hot_spot_loads(subject, model, level) if stage.trip else ():
+
+        def margin(time: float, load: float = load) -> float:
+            return model.temperature(0.0, AFTERMATH, model.rises_after(load, time, start)) - level - 1
+
+        if margin(LONGEST_POINT) > 0:
+            overload = subject.healthy | {"I" + suffix(stage.winding): amps(load * model.rated_current)}
+            time = 1.02 * crossing(margin, 0.0, LONGEST_POINT) + LOOK
+            yield cooling_down(subject, [(REST, subject.healthy), (time, overload)])
 
 
 def _cooling_time(model: HotSpotModel, start: list[float], level: float) -> float:
@@ -121,4 +139,4 @@ def _hot_spot_sensors(
         yield subject.steps("ignores other sensors", "", [check("all hot", others, False)], subject.healthy)
 
 
-HOT_SPOT = Writer(_hot_spot_tests, _hot_spot_stimuli)
+HOT_SPOT = Writer(_hot_spot_tests, _hot_spot_stimuli, _hot_spot_detours)

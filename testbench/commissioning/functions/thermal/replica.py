@@ -16,12 +16,14 @@ from testbench.commissioning.drafting import (
     either_side,
     step,
 )
-from testbench.commissioning.values import Draft, amps, phase_currents, seconds, sequences
+from testbench.commissioning.values import Draft, Timed, amps, phase_currents, seconds, sequences
 from testbench.equations import replica_time
 
 _TOLERANCE = "0.5 % or 50 ms"
 _STEP_HEAT = 0.1  # cycles of a current, in all
 LONGEST_POINT = 400.0  # seconds
+AFTERMATH = 1.0
+"""The seconds for which a stage stays hot enough to operate, after an overload that a blocking stage has outlasted."""
 
 
 def levels(subject: Subject, alarm: float | None, trip: float | None) -> dict[str, float]:
@@ -75,6 +77,20 @@ def _replica_stimuli(subject: Subject, stage: ThermalSettings) -> Iterator[Stimu
         yield Stimulus(
             [(REST, subject.healthy)], _load(subject, stage, multiple), time, subject.healthy, release
         )
+
+
+def _replica_detours(subject: Subject, stage: ThermalSettings) -> Iterator[Stimulus]:
+    """It goes on operating while it cools, after the current has stopped."""
+    start, cooling = _heat_after_rest(subject, stage), stage.cooling or stage.heating
+    heat = 1.02 * stage.trip * math.exp(AFTERMATH / cooling)
+    for multiple in (m for m in (20, 10, 5, 2) if m**2 * stage.trip > 1.5 * heat):
+        overload = (_heating(stage, multiple, start, heat) + LOOK / 2, _load(subject, stage, multiple))
+        yield cooling_down(subject, [(REST, subject.healthy), overload])
+
+
+def cooling_down(subject: Subject, overload: Timed) -> Stimulus:
+    """With no current it is not picked up, so only its contact shows that it operates."""
+    return Stimulus(overload, subject.healthy, LOOK, subject.healthy, sign="", needs_before=True)
 
 
 def _replica_tests(subject: Subject, stage: ThermalSettings) -> Iterator[Draft]:
@@ -157,4 +173,4 @@ def _heating_quantity(subject: Subject, stage: ThermalSettings, limit: float) ->
     yield subject.steps("true RMS of the highest phase", "", steps, subject.healthy)
 
 
-REPLICA = Writer(_replica_tests, _replica_stimuli)
+REPLICA = Writer(_replica_tests, _replica_stimuli, _replica_detours)

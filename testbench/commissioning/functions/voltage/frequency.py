@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from firmware_models.elements.voltage.frequency import FrequencyRateSettings, FrequencySettings
 from firmware_models.elements.voltage.vector_shift import VectorShiftSettings
@@ -121,6 +122,14 @@ def _shift_stimuli(subject: Subject, stage: VectorShiftSettings) -> Iterator[Sti
     yield Stimulus([before], fault, time, fault, shows_in=time, needs_before=True, is_pulse=True)
 
 
+def _shift_detours(subject: Subject, stage: VectorShiftSettings) -> Iterator[Stimulus]:
+    """At a higher frequency, which lowers the flux."""
+    fast = {"frequency": hertz(1.3 * subject.ratings.relay.frequency)}
+    for one in _shift_stimuli(subject, stage):
+        fault = one.fault | fast
+        yield replace(one, before=[(2 * _LOCK, one.before[0][1] | fast)], fault=fault, after=fault)
+
+
 def _shift_tests(subject: Subject, stage: VectorShiftSettings) -> Iterator[Draft]:
     def jump(name: str, voltage: float, degrees: float, operates: bool) -> list[Draft]:
         return from_cold(_jump(voltage, degrees), name, pickup="seen" if operates else "never")
@@ -139,4 +148,4 @@ def _shift_tests(subject: Subject, stage: VectorShiftSettings) -> Iterator[Draft
 
 FREQUENCY = Writer(_frequency_tests, _frequency_stimuli)
 FREQUENCY_RATE = Writer(_rate_tests, _rate_stimuli)
-VECTOR_SHIFT = Writer(_shift_tests, _shift_stimuli)
+VECTOR_SHIFT = Writer(_shift_tests, _shift_stimuli, _shift_detours)

@@ -12,6 +12,8 @@ from firmware_models.elements.voltage.overfluxing import OverfluxingSettings
 from firmware_models.elements.voltage.supply import RotationSettings, SupplyUndervoltageSettings
 from firmware_models.measurement.signals import PHASE_PAIRS, PHASES
 from testbench.commissioning.drafting import (
+    LOOK,
+    REST,
     Stimulus,
     Subject,
     Writer,
@@ -20,7 +22,15 @@ from testbench.commissioning.drafting import (
     hysteresis,
     simple_stimulus,
 )
-from testbench.commissioning.values import Draft, hertz, one_line_voltage, phase_voltages, sequences, volts
+from testbench.commissioning.values import (
+    Draft,
+    hertz,
+    one_line_voltage,
+    phase_voltages,
+    ramped,
+    sequences,
+    volts,
+)
 
 PhaseVoltage = UndervoltageSettings | OvervoltageSettings
 ROOT_3 = math.sqrt(3)
@@ -52,6 +62,21 @@ def _phase_stimuli(subject: Subject, stage: PhaseVoltage) -> Iterator[Stimulus]:
         calm = max(calm, 1.04 * dead_bus)
         fault = _one_beyond(subject, stage, 0, 0.8 * stage.pickup, calm)
         yield simple_stimulus(_balanced(calm * _to_line(stage)), fault, stage.delay)
+
+
+def _phase_detours(subject: Subject, stage: PhaseVoltage) -> Iterator[Stimulus]:
+    """Just above a dead bus. A voltage that rises from there keeps 27 picked up as far as its dropout."""
+    dead_bus, dropout = getattr(stage, "dead_bus", None) or math.inf, stage.pickup * stage.dropout
+    if dropout > 1.004 * dead_bus:
+        sizes = (0.9 * min(dead_bus, stage.pickup), math.sqrt(dead_bus * dropout), 1.04 * dropout)
+        low, fault, rest = (_balanced(size * _to_line(stage)) for size in sizes)
+        yield Stimulus(
+            [(REST, low), (REST, ramped(low, fault))],
+            fault,
+            1.02 * stage.delay + LOOK,
+            rest,
+            needs_before=True,
+        )
 
 
 def _phase_tests(subject: Subject, stage: PhaseVoltage) -> Iterator[Draft]:
@@ -188,7 +213,7 @@ def _overfluxing_tests(subject: Subject, stage: OverfluxingSettings) -> Iterator
     yield subject.steps("quantity measured", "", steps)
 
 
-PHASE_VOLTAGE = Writer(_phase_tests, _phase_stimuli)
+PHASE_VOLTAGE = Writer(_phase_tests, _phase_stimuli, _phase_detours)
 RESIDUAL_VOLTAGE = Writer(_residual_tests, _residual_stimuli)
 SUPPLY = Writer(_supply_tests, _supply_stimuli)
 ROTATION = Writer(_rotation_tests, _rotation_stimuli)

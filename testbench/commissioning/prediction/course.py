@@ -1,4 +1,4 @@
-"""What the stages of one setting group may do during a sequence of states. No relay is run."""
+"""What the stages of one setting group may do during a sequence of states."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -13,7 +13,7 @@ from firmware_models.settings.ratings import Ratings
 from firmware_models.stage import StageSettings
 from relaysim.injection.generator import State
 from relaysim.injection.typed import parse_state
-from testbench.commissioning.steady_state import Moment, outlook, soonest
+from testbench.commissioning.prediction.steady_state import Moment, outlook, soonest
 from testbench.commissioning.values import Timed
 
 _RAMP_POINTS = 9
@@ -76,10 +76,16 @@ class Prediction:
 
     def is_free(self, name: str, course: Course) -> bool:
         """Whether nothing can block the stage, and the setting group stays."""
-        for moment in (stretch.moments[0] for stretch in course):
-            if any(moment.inputs[key] != value for key, value in self.standing_inputs.items()):
-                return False
-        return not self.blockers(name, course)
+        return self.keeps_the_group(course) and not self.blockers(name, course)
+
+    def keeps_the_group(self, course: Course) -> bool:
+        standing = self.standing_inputs.items()
+        return all(stretch.moments[0].inputs[key] == value for stretch in course for key, value in standing)
+
+    def is_held_off(self, name: str, course: Course) -> bool:
+        """Whether a binary input blocks the stage throughout."""
+        sources = self.stages[name].blocked_by
+        return any(all(stretch.moments[0].inputs.get(source) for stretch in course) for source in sources)
 
     def blockers(self, name: str, course: Course) -> list[str]:
         """The inputs and stages that may block it."""
@@ -87,11 +93,11 @@ class Prediction:
             source
             for source in self.stages[name].blocked_by
             if any(stretch.moments[0].inputs.get(source) for stretch in course)
-            or self.may_pick_up(source, course)
+            or (self.may_pick_up(source, course) and not self.is_held_off(source, course))
         ]
 
     def may_pick_up(self, name: str, course: Course) -> bool:
-        """Or operate, which also blocks."""
+        """Or operate, which also blocks; were nothing to block the stage itself."""
         stage = self.stages.get(name)
         if stage is None or not stage.enabled:
             return False
@@ -111,9 +117,10 @@ class Prediction:
         """The part in which the motor may be at speed. A start from rest lasts while its current is above pickup."""
         if stage.longest_step < 2 / self.ratings.relay.frequency:
             return course
+        least = max(stage.pickup, START_LEVEL * stage.base_current)
         for number, (_, _, moments) in enumerate(course):
             currents = [max(map(abs, moment.currents(stage.winding))) for moment in moments]
-            if max(currents) > 0 and (number == 0 or min(currents) < 1.05 * stage.pickup):
+            if max(currents) > 0 and (number == 0 or min(currents) < 1.05 * least):
                 return course[number:]
         return []
 

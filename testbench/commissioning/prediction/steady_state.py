@@ -21,7 +21,7 @@ from relaysim.injection.phases import phase_turn
 from testbench import equations
 
 _ANGLE_DOUBT = 3.0  # degrees
-_CURRENT_DOUBT, _VOLTAGE_DOUBT = 0.08, 0.015  # a current overshoots when it steps
+CURRENT_DOUBT, _VOLTAGE_DOUBT = 0.08, 0.015  # a current overshoots when it steps
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Outlook(NamedTuple):
     most: float
 
     @classmethod
-    def near(cls, multiple: float, doubt: float = _CURRENT_DOUBT) -> "Outlook":
+    def near(cls, multiple: float, doubt: float = CURRENT_DOUBT) -> "Outlook":
         return cls(multiple * (1 - doubt), multiple * (1 + doubt))
 
     def where(self, surely: bool, possibly: bool = True) -> "Outlook":
@@ -165,19 +165,19 @@ def _power(stage: Any, now: Moment) -> Outlook:
 
 def _undercurrent(stage: Any, now: Moment) -> Outlook:
     highest = _most(now.currents(stage.winding))
-    least, most = _under(stage.pickup, highest, _CURRENT_DOUBT)
+    least, most = _under(stage.pickup, highest, CURRENT_DOUBT)
     # A current that rises from nothing picks it up on the way, and must pass the dropout.
     return Outlook(least, most * stage.dropout).above(highest, STOPPED * stage.base_current)
 
 
-def _heating_current(stage: Any, now: Moment) -> float:
+def heating_current(stage: Any, now: Moment) -> float:
     signal = signals.phase_currents(now.ratings.inputs, stage.winding)
     negative = getattr(stage, "negative_sequence_factor", 0.0) * now.sequence(now.of(signal), -1) ** 2
     return math.sqrt((_most(now.of(signal)) + now.distortion(signal)) ** 2 + negative)
 
 
 def _replica(stage: Any, now: Moment) -> Outlook:
-    outlook = Outlook.near(_heating_current(stage, now) / (stage.base_current * math.sqrt(stage.trip)))
+    outlook = Outlook.near(heating_current(stage, now) / (stage.base_current * math.sqrt(stage.trip)))
     # While a step passes through the window, it looks unbalanced.
     most = outlook.most * math.sqrt(1 + stage.negative_sequence_factor / 10)
     return Outlook(outlook.least, math.inf if stage.initial >= 0.98 * stage.trip else most)
@@ -187,7 +187,7 @@ def _hot_spot(stage: Any, now: Moment) -> Outlook:
     model, level = equations.HotSpotModel.of(stage, now.ratings), stage.trip or stage.alarm
     if model.temperature(0.0, 0.0) >= level - 1 or now.inputs.keys() & set(stage.slow_inputs()):
         return Outlook(0.0, math.inf)
-    return Outlook.near(_heating_current(stage, now) / model.rated_current / model.steady_load(level))
+    return Outlook.near(heating_current(stage, now) / model.rated_current / model.steady_load(level))
 
 
 def _biased(stage: Any, now: Moment) -> Outlook:

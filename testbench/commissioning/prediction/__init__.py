@@ -1,0 +1,1 @@
+"""What the stages of one setting group may do under an injection, from their equations. No relay is run."""
