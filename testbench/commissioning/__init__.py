@@ -34,7 +34,8 @@ def write_plan(settings: Settings, settings_file: str, heading: Mapping[str, Any
         in_force = settings.ratings.relay.group
         prediction = Prediction(settings.ratings, stages, standing_inputs(settings, group))
         drafts = [whole_relay.healthy_load(prediction), whole_relay.no_other_stage(prediction)]
-        dead, detours = dead_stages(settings, group), Detours()
+        dead = dead_stages(settings, group)
+        detours = Detours(dead)
         for name in (name for name, stage in stages.items() if stage.enabled):
             tags = [name] * (name.casefold() not in (INJECTION, SETTINGS)) + [stages[name].function]
             subject = Subject(name, prediction, WRITERS, detours)

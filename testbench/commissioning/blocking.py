@@ -58,7 +58,11 @@ def _bystanders(subject: Subject) -> list[str]:
 
 
 def _with_inputs(states: Timed, inputs: list[str]) -> Timed:
-    return [(states[0][0], states[0][1] | dict.fromkeys(inputs, True)), *states[1:]]
+    """They go on in the first state, and no later one turns them off."""
+    return [
+        (time, state | {name: True for name in inputs if number == 0 or name in state})
+        for number, (time, state) in enumerate(states)
+    ]
 
 
 def _blocked_by(subject: Subject, source: str, stimuli: list[Stimulus]) -> list[Draft]:

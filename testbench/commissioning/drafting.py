@@ -271,11 +271,13 @@ def either_side(
     ]
 
 
-def hysteresis(at: Callable[[float], Draft], start: float, holds: float, drops: float) -> list[Draft]:
-    """The stage picks up at `start`, is still picked up at `holds`, and is not at `drops`."""
+def hysteresis(
+    at: Callable[[float], Draft], start: float, holds: float, drops: float, ramp: float = 0.5
+) -> list[Draft]:
+    """The stage picks up at `start`, is still picked up at `holds`, and is not at `drops`. `ramp` is the time to `holds`."""
     return [
         check("beyond pickup", at(start), True, REST),
-        step("", ramped(at(start), at(holds)), 0.5),
+        step("", ramped(at(start), at(holds)), ramp),
         step("just short of dropout", at(holds), pickup="on"),
         step("", ramped(at(holds), at(drops))),
         step("just past dropout", at(drops), pickup="off"),

@@ -73,8 +73,15 @@ def phase_currents(end: str, currents: Sequence[complex]) -> Draft:
     }
 
 
+def _fine_volts(value: complex) -> str:
+    return f"{abs(value):.7g} V @ {math.degrees(cmath.phase(value)):.4f} deg"
+
+
 def phase_voltages(voltages: Sequence[complex]) -> Draft:
-    return {f"V{phase}": volts(voltage) for phase, voltage in zip("ABC", voltages, strict=True)}
+    """A small residual is a difference of large numbers, which then need more digits."""
+    is_fine = 1e-4 < abs(sum(voltages)) / (max(map(abs, voltages)) or 1.0) < 0.2
+    spelt = _fine_volts if is_fine else volts
+    return {f"V{phase}": spelt(voltage) for phase, voltage in zip("ABC", voltages, strict=True)}
 
 
 def one_line_voltage(ratings: Ratings, first_phase: int, odd: float, others: float) -> Draft:

@@ -48,7 +48,8 @@ def silencing_inputs(name: str, prediction: Prediction) -> tuple[str, ...]:
     for one in needed:
         needed += [cause for cause in stages[one].follows() if cause not in needed]
     heeded = {*prediction.standing_inputs, *(source for one in needed for source in stages[one].blocked_by)}
-    heeded |= {one for stage in stages.values() if stage.enabled for one in stage.slow_inputs()}
+    others = (stage for one, stage in stages.items() if one in needed or one not in stages[name].blocked_by)
+    heeded |= {one for stage in others if stage.enabled for one in stage.slow_inputs()}
     spare = (
         [one for one in stages[source].blocked_by if one in BINARY_INPUTS and one not in heeded]
         for source in stages[name].blocked_by

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from firmware_models.elements.bases import transformer_of
 from firmware_models.elements.control.breaker_failure import DROPOUT as BREAKER_DROPOUT
 from firmware_models.elements.current.overcurrent import OvercurrentSettings
+from firmware_models.elements.machine.starts import START_LEVEL, STOP_LEVEL
 from firmware_models.elements.thermal import hot_spot, sensors
 from firmware_models.elements.thermal.replica import PICKUP_ALLOWANCE, STOPPED
 from firmware_models.settings.ratings import Ratings, suffix
@@ -136,6 +137,9 @@ def enough(stage: Any, ratings: Ratings) -> Iterator[list[Bound]]:
     elif stage.function == "49HS":
         load = _overload(stage) * transformer_of(ratings).rated_current(winding)
         yield [_above(("rms", "phases", winding), load)] if load else []
+    elif stage.function == "48" and stage.pickup * stage.dropout < STOP_LEVEL * stage.base_current:
+        # No current is low enough to end a start.
+        yield [*own, _above(own[0].quantity, START_LEVEL * stage.base_current)]
     elif getattr(stage, "second_harmonic", None):  # inrush holds it, up to its limit
         if own and stage.inrush_limit:
             yield [*own, _above(("fundamental", *own[0].quantity[1:]), stage.inrush_limit)]

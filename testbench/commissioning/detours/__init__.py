@@ -4,7 +4,7 @@ A detour may let that stage pick up on the way. It only has to be quiet from som
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -22,21 +22,27 @@ from testbench.commissioning.values import Draft, Timed, amps, celsius
 from testbench.commissioning.variants import silencing_inputs
 
 _MOST_FOUND = 2
-_MOST_TRIED = 24
+_MOST_TRIED = 24  # of the usual stimuli
+_MOST_CANDIDATES = 500
 _VOLTAGE_SHARES = (1.0, 0.0, 0.6, 1.3, 2.0)
 _COLD = -55.0  # degrees Celsius: nearly the least that a sound sensor reads
-_RESTS = [round(3 * 1.5**n) for n in range(27)]  # seconds, up to a day and a half
+_RESTS = [round(3 * 1.5**n) for n in range(28)]  # seconds, up to the two days that a state may last
 _STEEP = 20.0  # times pickup: such a step passes it within a fraction of a cycle
 
 
 class Detours:
     """Those of one setting group. The search is slow, so what it finds is kept."""
 
-    def __init__(self) -> None:
+    def __init__(self, dead: Collection[str]) -> None:
+        self._dead = dead
         self._found: dict[tuple[str, ...], list[Stimulus]] = {}
 
     def __call__(self, subject: Subject) -> list[Stimulus]:
         guarded = (*subject.guarded, subject.name)
+        if subject.name in self._dead or any(
+            subject.name in subject.stages[one].blocked_by for one in guarded
+        ):
+            return []
         if guarded not in self._found:
             plain = Subject(subject.name, subject.prediction, subject.writers, self, guarded)
             found = list(islice(_search(plain), _MOST_FOUND)) or list(islice(_races(plain), 1))
@@ -54,7 +60,7 @@ def _search(subject: Subject) -> Iterator[Stimulus]:
     rest, additions = _cooling_time(subject, background), [{}, background] if background else [{}]
     if any(variant.is_through for variant in subject.variants()):
         additions += [added | {"through": True} for added in additions]
-    for one in _candidates(subject):
+    for one in islice(_candidates(subject), _MOST_CANDIDATES):
         ways = (
             _lasting(subject, one, lead, added)
             for added in additions
@@ -173,8 +179,14 @@ def _races(subject: Subject) -> Iterator[Stimulus]:
             )
             course = prediction.course(steep.until(LOOK))
             rivals = [subject.stages.get(name) for name in prediction.blockers(subject.name, course)]
-            if prediction.is_free(subject.name, course[:-1]) and all(
-                rival and rival.function in STEP_PROOF and time_to_pick_up(rival, 1 / subject.cycle) > takes
-                for rival in rivals
+            if (
+                rivals
+                and prediction.is_free(subject.name, course[:-1])
+                and all(
+                    rival
+                    and rival.function in STEP_PROOF
+                    and time_to_pick_up(rival, 1 / subject.cycle) > takes
+                    for rival in rivals
+                )
             ):
                 yield steep

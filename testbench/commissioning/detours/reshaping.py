@@ -9,10 +9,11 @@ from firmware_models.elements.machine.starts import StartingSettings
 from relaysim.settings.dead_stages.races import timing_of
 from testbench.commissioning.detours.shapes import Shape, neighbours
 from testbench.commissioning.drafting import LOOK, Stimulus, Subject
-from testbench.commissioning.prediction.settled import holding_multiple, is_steady, sensed
+from testbench.commissioning.prediction.settled import is_steady, sensed
+from testbench.commissioning.prediction.steady_state import holding_multiple
 from testbench.commissioning.values import ramped
 
-_MULTIPLES = (2.0, 1.2, 1.03)  # the least that the stage is to measure
+_MULTIPLES = (2.0, 1.2, 1.03, 20.0)  # the least that the stage is to measure
 _LOCK = 1.0  # seconds for a cold relay to lock on to a frequency far from nominal
 _HOLDS_BY = 1.02  # of the dropout level
 
@@ -76,9 +77,14 @@ def _beyond_pickup(subject: Subject, usual: Stimulus, shape: Shape) -> Iterator[
         if (least := _least(subject, sized)) > 1.005 and _may_be_quiet(subject, sized):
             lock = _LOCK * (sized.frequency != subject.ratings.relay.frequency)
             time = 1.02 * timing.time(least * timing.start) + LOOK + lock
-            yield replace(
+            one = replace(
                 usual, fault=sized.table(), time=time, shows_in=LOOK + lock, release=usual.release + lock
             )
+            yield one
+            if isinstance(
+                subject.stage, StartingSettings
+            ):  # both time a current that flows from the first sample
+                yield replace(one, before=[])
 
 
 def _within_hysteresis(subject: Subject, usual: Stimulus, shape: Shape) -> Iterator[Stimulus]:

@@ -13,7 +13,7 @@ from firmware_models.settings.ratings import Ratings
 from firmware_models.stage import StageSettings
 from relaysim.injection.generator import State
 from relaysim.injection.typed import parse_state
-from testbench.commissioning.prediction.steady_state import Moment, outlook, soonest
+from testbench.commissioning.prediction.steady_state import Moment, holding_multiple, outlook, soonest
 from testbench.commissioning.values import Timed
 
 _RAMP_POINTS = 9
@@ -111,7 +111,13 @@ class Prediction:
             course = self._after_a_start(stage, course)
         if stage.function == "48":
             course = self._once_stopped(stage, course)
-        return any(outlook(stage, moment).most > 1 for stretch in course for moment in stretch.moments)
+        return any(self._may_pass(stage, moment) for stretch in course for moment in stretch.moments)
+
+    def _may_pass(self, stage: StageSettings, now: Moment) -> bool:
+        """Until the relay has locked on to another frequency, it measures wrongly. Hysteresis may keep that pickup."""
+        most, nominal = outlook(stage, now).most, self.ratings.relay.frequency
+        error = abs(now.frequency / nominal - 1) * (not stage.function.startswith("81"))
+        return most > 1 or (most * (1 + error) > 1 and most > holding_multiple(stage, nominal))
 
     def _after_a_start(self, stage: Any, course: Course) -> Course:
         """The part in which the motor may be at speed. A start from rest lasts while its current is above pickup."""

@@ -32,8 +32,7 @@ def may_be_tripped(stage: Any, course: Course, settling: float) -> bool:
     spans = [(one.duration, max(one.moments, key=lambda now: heating_current(stage, now))) for one in course]
     duration, last = spans.pop()
     spans += [(min(settling, duration), last), (max(duration - settling, 0.0), last)]
-    tripped = (_replica if stage.function == "49" else _hot_spot)(stage, spans)
-    return any(tripped[-2:])
+    return any(_replica(stage, spans)[-2:]) if stage.function == "49" else _hot_spot(stage, spans)[-1]
 
 
 def _replica(stage: Any, spans: list[tuple[float, Moment]]) -> list[bool]:
@@ -51,6 +50,7 @@ def _replica(stage: Any, spans: list[tuple[float, Moment]]) -> list[bool]:
 
 
 def _hot_spot(stage: Any, spans: list[tuple[float, Moment]]) -> list[bool]:
+    """During each span."""
     model, tripped = HotSpotModel.of(stage, spans[0][1].ratings), []
     loads = [_MARGIN * heating_current(stage, now) / model.rated_current for _, now in spans]
     first = min(loads[0], 1.0) if stage.initial_load is None else stage.initial_load / model.rated_current

@@ -13,7 +13,13 @@ from firmware_models.elements.machine.motor import StartSettings
 from firmware_models.elements.thermal import sensors
 from testbench.commissioning.prediction import heat
 from testbench.commissioning.prediction.course import Course, Prediction
-from testbench.commissioning.prediction.steady_state import CURRENT_DOUBT, Moment, Outlook, outlook
+from testbench.commissioning.prediction.steady_state import (
+    CURRENT_DOUBT,
+    Moment,
+    Outlook,
+    holding_multiple,
+    outlook,
+)
 
 _EXACT = 0.01  # the doubt in a current that has flowed from the first sample
 _HARMONIC_DOUBT = 0.15  # the input filter takes some of a harmonic
@@ -50,14 +56,6 @@ def _overcurrent(stage: OvercurrentSettings, now: Moment, doubt: float) -> Outlo
         return sizes
     is_held = second > 1.05 * stage.second_harmonic * first and 1.1 * first < (stage.inrush_limit or math.inf)
     return sizes.where(False, not is_held)
-
-
-def holding_multiple(stage: Any, nominal: float) -> float:
-    """The multiple of its pickup, as an outlook has it, down to which a stage stays picked up."""
-    if stage.function in ("81U", "81O"):
-        return float((stage.dropout_frequency(nominal) - nominal) / (stage.pickup - nominal))
-    dropout = float(getattr(stage, "dropout", 0.8))
-    return 1.0 if stage.function == "37" else min(dropout, 1 / dropout)  # the outlook of 37 allows for it
 
 
 def settling_time(prediction: Prediction, names: tuple[str, ...]) -> float:

@@ -264,6 +264,14 @@ def outlook(stage: StageSettings, now: Moment) -> Outlook:
     return _OUTLOOKS[stage.function](stage, now)
 
 
+def holding_multiple(stage: Any, nominal: float) -> float:
+    """The multiple of its pickup, as an outlook has it, down to which a stage stays picked up."""
+    if stage.function in ("81U", "81O"):
+        return float((stage.dropout_frequency(nominal) - nominal) / (stage.pickup - nominal))
+    dropout = float(getattr(stage, "dropout", 0.8))
+    return 1.0 if stage.function == "37" else min(dropout, 1 / dropout)  # the outlook of 37 allows for it
+
+
 def soonest(stage: Any, now: Moment) -> float:
     """The least time in which a cold stage could operate, were this moment to last."""
     most = outlook(stage, now).most

@@ -28,6 +28,7 @@ DEAD = {
     "the RMS is at least the fundamental": blocked(HIGH, LOW | {"measurement": "rms"}),
     "a phase has a third of the sum": blocked(HIGH | {"function": "51N"}, LOW | {"pickup": "290 A"}),
     "49 picks up on any overload": blocked(HIGH, {"function": "49", "heating": "10 min"}),
+    "a start that never ends": blocked(HIGH, {"function": "48", "pickup": "5 A", "delay": "9 s"}),
     "power needs current": blocked({"function": "32P", "pickup": "5 MW"}, LOW),
     "81R needs voltage": blocked(RATE | {"inhibit_voltage": "90 %"}, {"function": "59", "pickup": "80 %"}),
     "either way includes one": blocked(RATE | {"direction": "rising"}, RATE),

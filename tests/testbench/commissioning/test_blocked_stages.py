@@ -21,6 +21,10 @@ AWKWARD = ALIVE | {
     "24 at a low frequency": blocked(
         {"function": "24", "pickup": "110 %", "delay": "1 s"}, {"function": "59", "pickup": "100 %"}
     ),
+    "48 above 37": blocked(START | {"longest_step": "0 s"}, {"function": "37", "pickup": "600 A"}),
+    "50BF blocked by the input of its cause": {"b": GAS, "s": {"function": "50BF", "blocked_by": "I11"}},
+    "a step of frequency picks up 27D": {"f": {"function": "81U", "pickup": "42 Hz"}}
+    | blocked({"function": "32Q", "pickup": "1 MVA"}, {"function": "27D", "pickup": "97.5 %"}),
     "79 after 78": {"b": {"function": "78", "pickup": "10 deg"} | LOOSE, "s": RECLOSER},
     "79 after 48": {"b": START | LOOSE, "s": RECLOSER},
     "79 after 50BF": {"a": GAS | LOOSE, "b": {"function": "50BF"} | LOOSE, "s": RECLOSER},
@@ -69,6 +73,14 @@ RARE = {
     "the detector begins armed": transformer(
         s=DIFF | {"pickup": "1.3 pu", "high_set": "3 pu", "second_harmonic": "off", "fifth_harmonic": "73 %"}
     ),
+    "a ramp's harmonics restrain": transformer(
+        s=DIFF | {"pickup": "1.6 pu", "dropout": "67 %", "second_harmonic_mode": "restraint"}
+    ),
+    "a small residual voltage": make_settings(
+        inputs={"ct": "300/1", "vt": "230000/115"},
+        s={"function": "67N", "pickup": "90 A", "angle": "0 deg", "least_voltage": "1.1912 kV"},
+    ),
+    "49HS begins hot": transformer(**blocked(GAS, OIL | {"initial_load": "2 pu"})),
     "the neutral's share": transformer("YNd11", s=STEEP_REF | {"external_fault_detector": False}),
     "it follows a stage with no CT": make_settings(
         b={"function": "87B", "winding": 3, "voltage": "50 V", "resistor": "500 ohm", "enabled": False},

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
 
-from firmware_models.elements.control.breaker_failure import DROPOUT, BreakerFailureSettings
+from firmware_models.elements.control.breaker_failure import DROPOUT, NO_CURRENT, BreakerFailureSettings
 from firmware_models.measurement.meter import Meter
 from firmware_models.settings.ratings import BINARY_INPUTS, suffix
 from testbench.commissioning.drafting import (
@@ -76,14 +76,19 @@ def _stimuli(subject: Subject, stage: BreakerFailureSettings) -> list[Stimulus]:
     return through_all(in_service(subject, stage, tripping=True), lambda name: _through(subject, stage, name))
 
 
+def _stays_started(subject: Subject, stage: BreakerFailureSettings, one: Stimulus) -> bool:
+    """To the end of the cause. The trip of 86 counts only as it comes, and then for as long as some current flows."""
+    if subject.stages[one.causes[0]].function != "86":
+        return not one.is_pulse
+    by_phase, _ = _multiples(subject, stage, subject.prediction.course(one.until(one.time))[-1])
+    return by_phase > 1.5 * NO_CURRENT and not (one.is_detour or one.is_pulse)
+
+
 def _detours(subject: Subject, stage: BreakerFailureSettings) -> Iterator[Stimulus]:
     """The cause of the trip goes, and a current flows on."""
     for name in in_service(subject, stage, tripping=True):
-        # The trip must last until the current begins. That of 86 counts only as it comes.
-        lasting = (
-            one for one in causes(subject, name) if not one.is_pulse and subject.stages[name].function != "86"
-        )
-        for one, multiple in product(lasting, (1.5, 1.05)):
+        lasting = (one for one in causes(subject, name) if _stays_started(subject, stage, one))
+        for one, multiple in product(lasting, (1.5, 1.05, 5, 20)):
             fault, after = (_with_current(stage, one.after, m) for m in (multiple, 0))
             time, before = 1.02 * stage.delay + LOOK, one.until(one.time)
             yield Stimulus(

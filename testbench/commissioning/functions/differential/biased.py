@@ -22,6 +22,7 @@ from testbench.sources.spelling import currents_table
 
 NEVER = 100.0
 """An Id at which the search for a pickup gives up."""
+_TRACE = 0.2  # the most of a harmonic that a ramp shows, over its change in one cycle
 LOOK = 0.15
 """Seconds: a cold stage first makes sure that Id is a fault's."""
 
@@ -97,9 +98,17 @@ def dropout_test(
     subject: Subject, fault: Callable[[float], Draft], at: Callable[[float], float], dropout: float
 ) -> Draft:
     """`at` gives the Id for a multiple of the threshold."""
-    return subject.steps(
-        "dropout", "dropout", hysteresis(fault, 1.1 * at(1), at(1.02 * dropout), at(0.98 * dropout))
+    start, holds = 1.1 * at(1), at(1.02 * dropout)
+    # A ramp has a trace of harmonics. In restraint they add to the threshold, which must stay within the margin.
+    stage = subject.stage
+    keys = (
+        key
+        for key in ("second_harmonic", "fifth_harmonic")
+        if getattr(stage, f"{key}_mode", "") == "restraint"
     )
+    weight = sum(1 / (getattr(stage, key) or math.inf) for key in keys)
+    ramp = max(round(_TRACE * subject.cycle * (start / holds - 1) * weight / 0.01, 1), 0.5)
+    return subject.steps("dropout", "dropout", hysteresis(fault, start, holds, at(0.98 * dropout), ramp))
 
 
 def _saturation(zone: Zone, stage: Any) -> Iterator[Draft]:
