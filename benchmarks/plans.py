@@ -17,6 +17,8 @@ from tests.testbench.commissioning.random_settings import random_settings
 from tests.testbench.commissioning.single_changes import listed_reason, score
 
 FILES = 300
+SEEDS = {"random": 20000, "changes": 6000}
+"""No mend of the plan writer has seen the random files from this seed on. After one that has, take a new seed."""
 
 
 def speed(_):
@@ -103,7 +105,7 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (speed, random, changes)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--seed", type=int, default=6000)
+    parser.add_argument("--seed", type=int)
     arguments = parser.parse_args()
     for name in arguments.parts:
-        parts[name](arguments.seed)
+        parts[name](SEEDS.get(name) if arguments.seed is None else arguments.seed)

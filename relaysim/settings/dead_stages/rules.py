@@ -157,13 +157,10 @@ class _Proof:
             return (
                 self._is_unblocked(cause, name) if source == cause else self._comes_with(source, cause, name)
             )
-        if (
-            blocker
-            and blocker.function == "86"
-            and self._is_unblocked(source, name)
-            and cause in blocker.stages
-        ):
-            return True
+        if blocker and blocker.function == "86" and blocker.enabled and cause in blocker.stages:
+            # 50BF remembers a trip that came while both were blocked, and the lockout does not.
+            is_never_blocked = all(map(self._is_never_on, blocker.blocked_by))
+            return is_never_blocked or (function != "50BF" and self._is_unblocked(source, name))
         if source == cause and other.function == "86":
             return True
         # 50BF remembers a trip, and so does a latch, until the block has gone.
