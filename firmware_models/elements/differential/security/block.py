@@ -42,14 +42,34 @@ class Security(NamedTuple):
 SECURITY = np.dtype(
     [(name, "i8" if name.endswith("mode") else "f8") for name in (*Security._fields, "pickup", "high_set")]
 )
-_SIGNS = ("corners", "diluted", "smooth", "one_limb", "clean", "steep", "stiff", "rough", "even", "swinging")
+_SIGNS = (
+    "corners",
+    "diluted",
+    "smooth",
+    "one_limb",
+    "clean",
+    "steep",
+    "stiff",
+    "rough",
+    "restless",
+    "even",
+    "swinging",
+)
 STATE = np.dtype(
     [
         (name, "i8")
-        for name in ("released", "unrestrained", "passed_restraint", "beyond_for", "held_for", "reason")
+        for name in (
+            "released",
+            "unrestrained",
+            "passed_restraint",
+            "beyond_for",
+            "held_for",
+            "reason",
+            "passing_for",
+        )
     ]
     + [(f"{sign}_for", "i8") for sign in _SIGNS]
-    + [("phases", rest.STATE), ("limbs", rest.STATE), ("own", live_winding.STATE)]
+    + [("had_corners", "?"), ("phases", rest.STATE), ("limbs", rest.STATE), ("own", live_winding.STATE)]
 )
 
 
@@ -96,6 +116,8 @@ class Shape(NamedTuple):
     restless: int
     """A bit for each phase that has no rest."""
     sine_in_gaps: bool
+    sine_in_winding: bool
+    """It has gone on for long in the live winding's own phases."""
     through_fault: bool
     """More current passes through than any load, so that no core but a CT's is likely to saturate."""
 

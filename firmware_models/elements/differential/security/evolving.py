@@ -11,6 +11,7 @@ from firmware_models.elements.differential.security.block import (
     Hold,
     Measured,
     Shape,
+    Tables,
     highest_phase,
     is_leading,
     other_windings,
@@ -18,7 +19,12 @@ from firmware_models.elements.differential.security.block import (
     through_current,
 )
 from firmware_models.elements.differential.security.external_fault import AFTER_DC, AFTER_FAULT, STUCK_SHARE
-from firmware_models.elements.differential.security.rest import clean_cycles, has_fallen
+from firmware_models.elements.differential.security.rest import (
+    STILL_WINDOW,
+    clean_cycles,
+    has_fallen,
+    latest_peak,
+)
 from firmware_models.elements.differential.security.wave_shape import is_lopsided, lobes
 from firmware_models.kernels.arrays import Fields
 from firmware_models.kernels.compiler import inlined
@@ -29,6 +35,8 @@ STEEP, STEEP_CYCLES = 1.2, 0.25
 """A slope that shows a fault if Id has no rest, and the cycles that it must last. Only a CT far too small gives it."""
 STIFF, STIFF_CYCLES = 1.0, 0.5
 """A lower slope that does the same, and the cycles that it must last."""
+RESTLESS_CYCLES = 4.0
+"""The cycles that Id must last with no rest at any slope, while a fault's current passes through."""
 ROUGH_SINE, ROUGH_CYCLES = 0.2, 3.0
 """The distortion of a small fault behind a CT that is still saturated, and the cycles that it must last with no rest."""
 LOAD_CYCLES = 2.0
@@ -43,16 +51,28 @@ SWINGING_LOBE = 0.2
 """The least share of the larger swing that the smaller must have."""
 SWINGING_CURRENT = 2.0
 """The least Id, in pu, for such a swing. The tails of two CTs can add up to a smaller one."""
+PASSING_ID, PASSING_CURRENT = 0.1, 0.3
+"""No swing counts for a cycle after Id has rested below this share of its peak, with this share of it in a winding.
+The errors of two CTs can swing both ways, but the fault outside passes through between them.
+"""
 
 
 @inlined
 def after_external_fault(
-    measured: Measured, n: int, beyond: int, shape: Shape, hold: Hold, stage: Fields, state: Fields
+    measured: Measured,
+    tables: Tables,
+    n: int,
+    beyond: int,
+    shape: Shape,
+    hold: Hold,
+    stage: Fields,
+    state: Fields,
 ) -> Hold:
     """`hold` is what inrush and over-excitation hold of the phases `beyond` the threshold."""
     has_evolved = _has_evolved(measured, n, shape, beyond & ~hold.phases, stage["gaps"] != 0, state)
     has_evolved &= shape.through_fault or not _may_be_lost_load(measured, n, state)
-    swings = _swings_both_ways(measured, n, beyond, state)
+    has_passed = _has_passed_through(measured, tables, n, state)
+    swings = _swings_both_ways(measured, n, beyond, state) and not has_passed
     if swings and shape.through_fault and hold.reason != ODD:
         return Hold(0, hold.reason, hold.figure)
     return hold if has_evolved or swings else Hold(beyond, EXTERNAL, shape.distortion)
@@ -76,6 +96,7 @@ def _has_evolved(
     state["steep_for"] = state["steep_for"] + 1 if steepest > STEEP else 0
     state["stiff_for"] = state["stiff_for"] + 1 if steepest > STIFF else 0
     state["rough_for"] = state["rough_for"] + 1 if is_rough else 0
+    state["restless_for"] = state["restless_for"] + 1 if steepest > 0 and shape.through_fault else 0
     is_even = is_stiff and not is_lopsided(measured.samples, n + per_cycle, per_cycle)
     state["even_for"] = state["even_for"] + 1 if is_even else 0
     may_be_stuck = _may_be_stuck(measured, n)
@@ -85,6 +106,7 @@ def _has_evolved(
         or state["steep_for"] >= STEEP_CYCLES * per_cycle
         or state["stiff_for"] >= STIFF_CYCLES * per_cycle
         or state["rough_for"] >= rough_cycles * per_cycle
+        or state["restless_for"] >= RESTLESS_CYCLES * per_cycle
         or state["even_for"] >= EVEN_CYCLES * per_cycle
         or shape.sine_in_gaps
     )
@@ -114,3 +136,18 @@ def _swings_both_ways(measured: Measured, n: int, beyond: int, state: Fields) ->
             swings |= smaller > SWINGING_LOBE * larger
     state["swinging_for"] = state["swinging_for"] + 1 if swings else 0
     return bool(state["swinging_for"] >= SWINGING_CYCLES * measured.per_cycle)
+
+
+@inlined
+def _has_passed_through(measured: Measured, tables: Tables, n: int, state: Fields) -> bool:
+    newest, peak, passing = n + measured.per_cycle, state["phases"]["latest_peak"], 0.0
+    if (
+        latest_peak(measured.samples, newest, math.ceil(STILL_WINDOW * measured.per_cycle))
+        < PASSING_ID * peak
+    ):
+        for winding, per_unit in enumerate(tables.windings.per_unit):
+            if len(measured.own[winding]):
+                passing = max(passing, per_unit * latest_peak(measured.own[winding], newest, 1))
+    is_passing = passing > PASSING_CURRENT * peak
+    state["passing_for"] = measured.per_cycle if is_passing else max(state["passing_for"] - 1, 0)
+    return bool(state["passing_for"] > 0)

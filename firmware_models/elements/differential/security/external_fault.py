@@ -32,6 +32,8 @@ SLOW_DC = 0.5
 """The DC that arms it, as a share of the pickup. Less cannot give an error above the pickup."""
 DC_CYCLES, HEAVY_JUMP = 2, 4.0
 """What can leave a CT stuck in saturation: so many cycles of that DC, or a quiet jump of so many times the least."""
+HEAVY_AFTER_DC = 8.0
+"""The peak of Id, in times the least jump, that is heavy after DC. A CT that is at its knee can lose up to so much."""
 STUCK_SHARE, STUCK_MARGIN = 0.5, 1.25
 """A stuck CT loses a clean sine from its current. An Id below this share of it then trips slowly, and at this multiple."""
 GROWTH, GROWTH_CYCLES = 1.25, 1.0
@@ -183,7 +185,7 @@ def _arm(signs: Status, differential: Floats, step: Floats, levels: Levels, stat
             state["armed_for"] = is_lopsided(differential, n + per_cycle, per_cycle) * per_cycle * step[n]
         is_inside = _has_outgrown(signs[n], moment, per_cycle, state)
         if is_inside and state["dc_cycles"] >= DC_CYCLES:  # inrush may have met a CT at its knee
-            is_heavy = latest_peak(differential, n + per_cycle, per_cycle) > HEAVY_JUMP * levels.jump
+            is_heavy = latest_peak(differential, n + per_cycle, per_cycle) > HEAVY_AFTER_DC * levels.jump
             is_inside = is_heavy or not is_lopsided(differential, n + per_cycle, per_cycle)
         state["armed_for"] *= not is_inside
         signs[n] = INSIDE * is_inside | _stress(signs[n], state)

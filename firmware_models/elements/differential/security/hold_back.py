@@ -15,7 +15,9 @@ from firmware_models.elements.differential.security.evolving import after_extern
 from firmware_models.elements.differential.security.external_fault import AFTER_FAULT, ARMED
 from firmware_models.elements.differential.security.live_winding import (
     LOAD_WEIGHT,
+    OWN_CYCLES,
     STANDING_WEIGHT,
+    SURE_CYCLES,
     sine_in_live_winding,
 )
 from firmware_models.elements.differential.security.rest import (
@@ -65,14 +67,14 @@ def hold_back(measured: Measured, tables: Tables, settings: State, states: State
         unrestrained = _over_high_set(measured, n, stage, state, out.multiple)
         beyond, operating = _above(out.multiple, n, stage["dropout"]), _above(out.multiple, n, 1.0)
         is_armed = len(measured.detector) > 0 and measured.detector[n] & ARMED != 0
-        shape = Shape(ONE_SIDED, 0, False, False)
+        shape = Shape(ONE_SIDED, 0, False, False, False)
         if stage["gaps"] or is_armed:
             shape = _shape(measured, tables, n, is_armed, stage, state)
 
         hold = by_saturation(measured, tables, out.multiple, n, beyond, shape, stage, state)
         hold = Hold(hold.phases & ~unrestrained, hold.reason, hold.figure)
         if is_armed:
-            hold = after_external_fault(measured, n, beyond, shape, hold, stage, state)
+            hold = after_external_fault(measured, tables, n, beyond, shape, hold, stage, state)
         held = _not_sealed_in(hold.phases, beyond, operating, state) if stage["seal_in"] else hold.phases
 
         state["held_for"], state["reason"] = (state["held_for"] + 1, hold.reason) if held else (0, 0)
@@ -90,8 +92,11 @@ def _above(values: Floats, n: int, level: float) -> int:
 def _drop_out(fit: Fit, state: Fields) -> None:
     state["released"] = state["unrestrained"] = state["beyond_for"] = state["held_for"] = state["reason"] = 0
     state["corners_for"] = state["diluted_for"] = state["one_limb_for"] = state["clean_for"] = 0
-    state["steep_for"] = state["stiff_for"] = state["rough_for"] = state["even_for"] = 0
-    state["swinging_for"] = state["passed_restraint"] = state["smooth_for"] = 0
+    state["steep_for"] = state["stiff_for"] = state["rough_for"] = state["restless_for"] = state[
+        "even_for"
+    ] = 0
+    state["swinging_for"] = state["passed_restraint"] = state["smooth_for"] = state["passing_for"] = 0
+    state["had_corners"] = False
     at_rest(fit, state["phases"])
     at_rest(fit, state["limbs"])
     state["own"]["every_cycle_for"] = 0
@@ -126,21 +131,23 @@ def _shape(measured: Measured, tables: Tables, n: int, is_armed: bool, stage: Fi
     if len(measured.limbs):
         phases *= restless(measured.limbs, newest, fit, standing, state["limbs"]) != 0
         in_gaps &= sine_in_gaps(measured.limbs, newest, fit, in_load, state["limbs"]) >= needed
-    if len(measured.own[0]):
-        least, windings = (
-            STANDING_WEIGHT * standing + LOAD_WEIGHT * other_windings(measured, n),
-            tables.windings,
-        )
-        in_gaps |= sine_in_live_winding(
-            measured.samples, measured.own, newest, windings, fit, least, state["own"]
-        )
-    if is_armed and measured.detector[n] & AFTER_FAULT:  # then the CTs of any winding may be saturated
-        in_gaps = False
+    least = STANDING_WEIGHT * standing + LOAD_WEIGHT * other_windings(measured, n)
+    in_winding = sine_in_live_winding(
+        measured.samples, measured.own, newest, tables.windings, fit, least, state["own"]
+    )
     misshapen = distortion(measured.samples, newest, tables.sine_basis, highest_phase(measured.operate, n))
     through_fault = is_armed and through > THROUGH_FAULT
     is_alone = phases & (phases - 1) == 0  # a fault on one limb shows in two matched phases at least
     phases *= through_fault or not is_alone or state["beyond_for"] >= ALONE_CYCLES * measured.per_cycle
-    return Shape(misshapen, phases, in_gaps and not through_fault, through_fault)
+    # After a fault outside, the CTs of any winding may be saturated.
+    is_clear = not through_fault and not (is_armed and measured.detector[n] & AFTER_FAULT)
+    return Shape(
+        misshapen,
+        phases,
+        is_clear and (in_gaps or in_winding >= OWN_CYCLES),
+        is_clear and in_winding >= SURE_CYCLES,
+        through_fault,
+    )
 
 
 @inlined

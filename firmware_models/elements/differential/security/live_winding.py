@@ -26,8 +26,8 @@ same if that phase swings both ways, and the least share of the larger swing tha
 """
 OWN_MISFIT = 0.012
 """The misfit that the stretch may have, as a share of A."""
-OWN_CYCLES = 10.0
-"""The cycles for which it must show in every cycle."""
+OWN_CYCLES, SURE_CYCLES = 10.0, 14.0
+"""The cycles for which it must show in every cycle; and the same to overrule over-excitation, or a large 2nd harmonic."""
 STANDING_WEIGHT, LOAD_WEIGHT = 1.4, 0.4
 """A must exceed so many times the standing peak, plus this share of the other windings' current."""
 COMMON_SHARE = 0.6
@@ -56,10 +56,10 @@ def sine_in_live_winding(
     fit: Fit,
     least: float,
     state: Fields,
-) -> bool:
-    """`currents` are each winding's, in amperes. `least` is a peak."""
-    if len(fit.own) == 0:
-        return False
+) -> float:
+    """The cycles for which it has shown. `currents` are each winding's, in amperes. `least` is a peak."""
+    if len(fit.own) == 0 or len(currents[0]) == 0:
+        return 0.0
     live = _live_winding(currents, newest, windings, fit.per_cycle, least)
     if live >= 0:
         _turn_back(differential, currents[live], newest, windings, live)
@@ -67,7 +67,7 @@ def sine_in_live_winding(
     state["since_sine"] = 0 if is_sine else state["since_sine"] + 1
     in_last_cycle = state["since_sine"] <= fit.per_cycle + len(fit.own) // 2
     state["every_cycle_for"] = state["every_cycle_for"] + 1 if in_last_cycle else 0
-    return bool(state["every_cycle_for"] >= OWN_CYCLES * fit.per_cycle)
+    return float(state["every_cycle_for"] / fit.per_cycle)
 
 
 @inlined

@@ -97,6 +97,8 @@ def by_saturation(
     is_real = _has_corners(content, measured.per_cycle, state) or shape.through_fault
     if _is_one_limb(measured, n, state) and is_real:
         return released
+    if shape.sine_in_winding and state["had_corners"]:
+        return released  # even if the fault over-fluxes the core, or the pulses dwarf it
     if _is_over_excited(measured, n, content, stage["fifth"], shape.restless != 0):
         by_phase = stage["fifth_mode"] == Harmonics.PER_PHASE.value and content.fifth > stage["fifth"]
         is_held = hold.phases == beyond or by_phase
@@ -162,10 +164,9 @@ def _has_corners(content: Spectrum, per_cycle: int, state: Fields) -> bool:
     has_them = content.high > max(CORNERS * content.second, FIFTH_LEAKAGE * content.fifth)
     state["corners_for"] = state["corners_for"] + 1 if has_them else 0
     state["diluted_for"] = state["diluted_for"] + 1 if content.second < MOST_SECOND else 0
-    return bool(
-        state["corners_for"] > CORNERS_CYCLES * per_cycle
-        and state["diluted_for"] > MOST_SECOND_CYCLES * per_cycle
-    )
+    have_lasted = state["corners_for"] > CORNERS_CYCLES * per_cycle
+    state["had_corners"] |= have_lasted
+    return bool(have_lasted and state["diluted_for"] > MOST_SECOND_CYCLES * per_cycle)
 
 
 @inlined
