@@ -17,11 +17,13 @@ SETTING = np.dtype(
     [(name, "f8") for name in ("per_unit", "pickup", "offset", "slope", "knee", "slope2", "dropout")]
     + [("by_residual", "?"), ("directional", "?")]
 )
+_SIGNS = ("clean", "heavy", "restless", "explained", "even", "settled", "steady", "alike")
 STATE = np.dtype(
-    [(f"{sign}_for", "i8") for sign in ("clean", "heavy", "restless", "explained", "even", "settled")]
+    [(f"{sign}_for", "i8") for sign in _SIGNS]
     + [
         ("internal_for", "i8"),
         ("outside_for", "i8"),
+        ("clean_size", "f8"),
         ("was_healthy", "?"),
         ("is_inside", "?"),
         ("rest", rest.STATE),
@@ -61,6 +63,8 @@ class Currents(NamedTuple):
     highest_phase: float
     opposed: bool
     """The residual flows out where the neutral current flows in."""
+    lead: complex
+    """How far Id leads the neutral current, as a phasor of size 1."""
 
 
 @inlined

@@ -1,10 +1,12 @@
 """The signs by which a held REF element knows that its Id is a fault's. The less clear one is, the longer it must last."""
 
+import cmath
 import math
 
 from firmware_models.elements.differential.security.external_fault import (
     AFTER_DC,
     AFTER_FAULT,
+    ARMED,
     STUCK_MARGIN,
     STUCK_SHARE,
 )
@@ -43,6 +45,15 @@ ROUGH_SINE = 0.35
 """The distortion that such an Id may have. Of inrush, a saturated CT can give nothing at all."""
 BORNE_OUT_CYCLES, STEEP_RESTLESS_CYCLES, RESTLESS_CYCLES = 1.0, 2.0, 6.0
 """The further cycles that an Id with no rest must last: if the neutral bears it out, if it is steep, and otherwise."""
+STEADY_RESTLESS_CYCLES, STEADY_SETTLED_CYCLES = 7.0, 10.0
+"""Beside a steady neutral current, the cycles with no rest, or settled, that show a fault even if a CT may be stuck."""
+ALIKE_COSINE, ALIKE_NEUTRAL, ALIKE_CYCLES = 0.35, 0.2, 16.0
+"""So does an Id at this cosine to a steady neutral current, which is this share of the highest phase, for so many cycles."""
+LOSS_LEAD, LOSS_SECTOR = 115.0, 55.0
+"""What a saturated neutral CT loses leads what it gives by this many degrees, give or take this many."""
+_LOSS_TURNED_BACK = cmath.rect(1, -math.radians(LOSS_LEAD))
+KEPT_SHARE, KEPT_CYCLES = 0.93, 1.5
+"""A CT that recovers loses a shrinking sine. After a heavy jump or DC, a clean sine must keep this share for so long."""
 
 
 @inlined
@@ -50,30 +61,69 @@ def shows_a_fault(
     measured: Measured, n: int, now: Currents, doubt: int, stage: Fields, state: Fields
 ) -> bool:
     """Each sign is counted at every sample, so none may be skipped."""
-    is_auto, amperes = len(measured.other_end) > 0, now.differential / stage["per_unit"]
+    is_auto, newest, detector = len(measured.other_end) > 0, n + measured.fit.per_cycle, measured.detector[n]
     is_steep = now.differential > STEEP * (now.highest_phase + now.neutral) / 2
+    is_steep &= now.neutral > stage["pickup"]
     borne_out = doubt == 0 and not is_auto and now.differential > IN_PHASE * (now.residual + now.neutral)
-    restless_cycles = STEEP_RESTLESS_CYCLES if is_steep and now.neutral > stage["pickup"] else RESTLESS_CYCLES
+    restless_cycles = STEEP_RESTLESS_CYCLES if is_steep else RESTLESS_CYCLES
     restless_for = _cycles_without_rest(measured, n, now, doubt != DIRECTION, stage, state)
-    is_heavy = _is_heavy(measured, n, now, borne_out or (is_steep and now.neutral > stage["pickup"]), state)
-    misshapen = distortion(measured.samples, n + measured.fit.per_cycle, measured.basis, amperes)
-    is_explained = not is_auto and misshapen < ROUGH_SINE and _follows_the_neutral(measured, n)
-    state["clean_for"] = state["clean_for"] + 1 if misshapen < CLEAN_SINE else 0
-    state["explained_for"] = state["explained_for"] + 1 if is_explained else 0
+    is_restless = restless_for > (BORNE_OUT_CYCLES if borne_out else restless_cycles)
+    is_heavy = _is_heavy(measured, n, now, borne_out or (is_steep and not detector & AFTER_FAULT), state)
+    misshapen = distortion(measured.samples, newest, measured.basis, now.differential / stage["per_unit"])
+    may_be_stuck = _phase_may_be_stuck(detector, now, state) or _neutral_may_be_stuck(measured, n, now, state)
+    is_settled = _has_settled(measured, n, now, stage, state)
+    is_clean = _is_clean(measured, n, now, misshapen, may_be_stuck, stage, state)
+    is_explained = not is_auto and _is_explained(measured, n, misshapen, state)
+    has_persisted = not is_auto and _has_persisted(measured, n, now, stage, state)
+    is_plain = not may_be_stuck and (is_settled or is_restless)
+    return bool(is_heavy or is_clean or is_explained or has_persisted or is_plain)
+
+
+@inlined
+def _has_persisted(measured: Measured, n: int, now: Currents, stage: Fields, state: Fields) -> bool:
+    """A neutral current with no offset is no inrush, and an earth fault outside gives no Id for so long."""
     per_cycle = measured.fit.per_cycle
-    may_be_stuck = _may_be_stuck(measured.detector[n], now, state)
-    is_settled = _has_settled(measured, n, now, stage, state) and not may_be_stuck
-    if may_be_stuck and now.differential < STUCK_MARGIN * threshold(
-        (now.highest_phase + now.neutral) / 2, stage
-    ):
-        state["clean_for"] = 0
-    return bool(
-        is_heavy
-        or is_settled
-        or (restless_for > (BORNE_OUT_CYCLES if borne_out else restless_cycles) and not may_be_stuck)
-        or state["clean_for"] >= clean_cycles(math.sqrt(2) * amperes, may_be_stuck, state["rest"]) * per_cycle
-        or state["explained_for"] >= EXPLAINED_CYCLES * per_cycle
+    is_steady = now.neutral > stage["pickup"] and not is_lopsided(
+        measured.neutral_samples, n + per_cycle, per_cycle
     )
+    is_alike = now.lead.real > ALIKE_COSINE and now.differential > EVEN_SHARE * now.neutral
+    is_alike &= now.neutral > ALIKE_NEUTRAL * now.highest_phase
+    state["steady_for"] = state["steady_for"] + 1 if is_steady else 0
+    state["alike_for"] = state["alike_for"] + 1 if is_steady and is_alike else 0
+    return bool(
+        min(state["steady_for"], state["rest"]["faint_for"][0]) >= STEADY_RESTLESS_CYCLES * per_cycle
+        or min(state["steady_for"], state["settled_for"]) >= STEADY_SETTLED_CYCLES * per_cycle
+        or state["alike_for"] >= ALIKE_CYCLES * per_cycle
+    )
+
+
+@inlined
+def _is_clean(
+    measured: Measured,
+    n: int,
+    now: Currents,
+    misshapen: float,
+    may_be_stuck: bool,
+    stage: Fields,
+    state: Fields,
+) -> bool:
+    is_stressed = measured.detector[n] & (AFTER_DC | AFTER_FAULT) != 0
+    has_shrunk = is_stressed and now.differential < KEPT_SHARE * state["clean_size"]
+    least = STUCK_MARGIN * threshold((now.highest_phase + now.neutral) / 2, stage) * may_be_stuck
+    counts = misshapen < CLEAN_SINE and now.differential >= least and not has_shrunk
+    state["clean_for"] = state["clean_for"] + 1 if counts else 0
+    state["clean_size"] = (
+        max(state["clean_size"], now.differential) if state["clean_for"] > 1 else now.differential
+    )
+    cycles = clean_cycles(math.sqrt(2) * now.differential / stage["per_unit"], may_be_stuck, state["rest"])
+    return bool(state["clean_for"] >= max(cycles, KEPT_CYCLES * is_stressed) * measured.fit.per_cycle)
+
+
+@inlined
+def _is_explained(measured: Measured, n: int, misshapen: float, state: Fields) -> bool:
+    is_explained = misshapen < ROUGH_SINE and _follows_the_neutral(measured, n)
+    state["explained_for"] = state["explained_for"] + 1 if is_explained else 0
+    return bool(state["explained_for"] >= EXPLAINED_CYCLES * measured.fit.per_cycle)
 
 
 @inlined
@@ -98,9 +148,18 @@ def _is_heavy(measured: Measured, n: int, now: Currents, counts: bool, state: Fi
 
 
 @inlined
-def _may_be_stuck(detector: int, now: Currents, state: Fields) -> bool:
+def _phase_may_be_stuck(detector: int, now: Currents, state: Fields) -> bool:
     is_stressed = detector & AFTER_DC or (detector & AFTER_FAULT and has_fallen(state["rest"]))
     return bool(is_stressed and now.differential < STUCK_SHARE * now.highest_phase)
+
+
+@inlined
+def _neutral_may_be_stuck(measured: Measured, n: int, now: Currents, state: Fields) -> bool:
+    """The neutral takes the offsets of three phases, and then its CT can lose most of a sine."""
+    per_cycle = measured.fit.per_cycle
+    has_passed = measured.detector[n] & ARMED != 0 or state["outside_for"] > 0
+    is_its_loss = (now.lead * _LOSS_TURNED_BACK).real > math.cos(math.radians(LOSS_SECTOR))
+    return has_passed and is_its_loss and is_lopsided(measured.neutral_samples, n + per_cycle, per_cycle)
 
 
 @inlined

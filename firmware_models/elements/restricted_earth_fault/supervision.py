@@ -77,12 +77,14 @@ def _currents(measured: Measured, n: int, per_unit: float) -> Currents:
         other = measured.other_end[n, phase] if len(measured.other_end) else 0j
         residual += measured.phases[n, phase] + other
         highest = max(highest, _square(measured.phases[n, phase]), _square(other))
+    lead = (residual + neutral) * neutral.conjugate()
     return Currents(
         math.sqrt(_square(residual + neutral)) * per_unit,
         math.sqrt(_square(residual)) * per_unit,
         math.sqrt(_square(neutral)) * per_unit,
         math.sqrt(highest) * per_unit,
         (residual * neutral.conjugate()).real < 0,
+        lead * (1 / math.sqrt(_square(lead))) if lead else 0j,
     )
 
 
@@ -94,7 +96,9 @@ def _passes_through(now: Currents, stage: Fields) -> bool:
 
 @inlined
 def _drop_out(now: Currents, fit: Fit, stage: Fields, state: Fields) -> None:
-    state["internal_for"] = state["clean_for"] = state["heavy_for"] = 0
+    state["internal_for"] = state["clean_for"] = state["heavy_for"] = state["steady_for"] = state[
+        "alike_for"
+    ] = 0
     state["restless_for"] = state["explained_for"] = state["even_for"] = state["settled_for"] = 0
     state["is_inside"] = False
     state["was_healthy"] |= now.differential < stage["pickup"]
