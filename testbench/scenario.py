@@ -33,7 +33,7 @@ from testbench.sources.states import stream
 
 BUILT_IN = Path(__file__).parent / "scenarios"
 MOST_STEPS = 20_000_000
-_RATINGS = ("relay", "inputs", "transformer", "machine")
+_RATINGS = ("relay", "inputs", "transformer", "machine", "line")
 _MODELS: dict[str, Any] = {"feeder": FeederFault, "motor": MotorEvent}
 _TRANSFORMER_KEYS = ("plant", "event", "angle")
 

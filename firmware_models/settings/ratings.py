@@ -23,6 +23,7 @@ TemperatureInput = Annotated[
 Winding = Annotated[int, Field(ge=1, le=3)]
 Power = Annotated[float, Quantity(Kind.POWER, "1 kVA", "5000 MVA")]
 RatedVoltage = Annotated[float, Quantity(Kind.VOLTAGE, "50 V", "1500 kV")]
+LineOhms = Annotated[float, Quantity(Kind.IMPEDANCE, "0 ohm", "5000 ohm")]
 
 
 def suffix(winding: int) -> str:
@@ -190,6 +191,36 @@ class Machine(Table):
     """The rated apparent power, which is the unit Sn. Left out, Sn is the transformer's `power`."""
 
 
+class Line(Table):
+    """[line]"""
+
+    impedance: tuple[LineOhms, LineOhms]
+    """The positive-sequence resistance and reactance of the whole line. A reach in % is of this impedance."""
+    zero_sequence_impedance: tuple[LineOhms, LineOhms] | None = None
+    """Its zero-sequence resistance and reactance. Earth loops need it, and so does the distance to an earth fault."""
+    length: Annotated[float, Quantity(Kind.LENGTH, "1 m", "3000 km")] | None = None
+    """Its length, for the distance to a fault."""
+
+    @field_validator("impedance", "zero_sequence_impedance")
+    @classmethod
+    def _inductive(cls, ohms: tuple[float, float] | None) -> tuple[float, float] | None:
+        if ohms and not ohms[1]:
+            raise BadValueError(
+                "a line's reactance is above zero; give the resistance first, and then the reactance"
+            )
+        return ohms
+
+    @property
+    def positive(self) -> complex:
+        return complex(*self.impedance)
+
+    @property
+    def earth_factor(self) -> complex | None:
+        """k0 = (Z0 − Z1) / (3·Z1)."""
+        zero = self.zero_sequence_impedance
+        return (complex(*zero) - self.positive) / (3 * self.positive) if zero else None
+
+
 @dataclass(frozen=True)
 class Ratings:
     """Everything in a settings file but its stages and channels."""
@@ -198,6 +229,7 @@ class Ratings:
     inputs: Inputs = field(default_factory=Inputs)
     transformer: Transformer | None = None
     machine: Machine = field(default_factory=Machine)
+    line: Line | None = None
 
     def bases(self, winding: int = 1, neutral: bool = False) -> Bases:
         """The meaning of In, Un, pu, Ib and Sn on one winding's phase or neutral CT."""
@@ -213,4 +245,5 @@ class Ratings:
             base_current=self.machine.base_current or rated_current,
             rated_power=self.machine.power or (transformer.power if transformer else None),
             ct_key=("neutral_ct" if neutral else "ct") + suffix(winding),
+            line_impedance=abs(self.line.positive) if self.line else None,
         )

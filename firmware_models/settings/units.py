@@ -26,6 +26,8 @@ class Kind(Enum):
     TEMPERATURE_RISE = '"55 K"'
     RESISTANCE = '"2.9 ohm"'
     SECONDARY_VOLTAGE = '"85 V"'
+    IMPEDANCE = '"32 ohm", "2.7 ohm sec" or "80 %" of the line'
+    LENGTH = '"100 km" or "62 mi"'
 
 
 class Ratio(NamedTuple):
@@ -55,6 +57,7 @@ class Bases:
     percent_of: str = "in"
     """The current that a bare % refers to: "in", "ib" or "pu"."""
     ct_key: str = "ct"
+    line_impedance: float | None = None
 
 
 _FIXED_UNITS: dict[Kind, dict[str, float]] = {
@@ -74,6 +77,8 @@ _FIXED_UNITS: dict[Kind, dict[str, float]] = {
     Kind.TEMPERATURE_RISE: {"k": 1, "degc": 1, "°c": 1, "c": 1},
     Kind.RESISTANCE: {"ohm": 1, "ohms": 1, "ω": 1},
     Kind.SECONDARY_VOLTAGE: {"v": 1, "vsec": 1},
+    Kind.IMPEDANCE: {"ohm": 1, "ohms": 1, "ω": 1},
+    Kind.LENGTH: {"m": 1, "km": 1e3, "ft": 0.3048, **dict.fromkeys(("mi", "mile", "miles"), 1609.344)},
 }
 _NUMBER = r"[-+]?(?:\d[\d.,]*(?:[ ']\d{3}(?!\d)[\d.,]*)*|[.,]\d+)(?:[eE][-+]?\d+)?"
 _QUANTITY = re.compile(rf"({_NUMBER})\s*(.*)", re.DOTALL)
@@ -152,6 +157,10 @@ def _relative_unit(unit: str, kind: Kind, bases: Bases) -> float | None:
     elif kind is Kind.POWER:
         whole = "sn"
         units = {"sn": (bases.rated_power, "power in [machine] or [transformer]")}
+    elif kind is Kind.IMPEDANCE:
+        whole, secondary = "line", (vt.turns / ct.turns if ct and vt else None, f"vt and {needs_ct}")
+        units = dict.fromkeys(("ohmsec", "ohmssec", "ωsec"), secondary)
+        units["line"] = (bases.line_impedance, "a [line] section")
     elif kind is Kind.TIME:
         cycle = (1 / bases.frequency if bases.frequency else None, "the relay's frequency")
         units = {"cycles": cycle, "cycle": cycle}
@@ -196,6 +205,8 @@ def show(value: float, kind: Kind) -> str:
         Kind.TEMPERATURE_RISE: [(1.0, "K")],
         Kind.RESISTANCE: [(1.0, "ohm")],
         Kind.SECONDARY_VOLTAGE: [(1.0, "V")],
+        Kind.IMPEDANCE: [(1.0, "ohm")],
+        Kind.LENGTH: [(1e3, "km"), (1.0, "m")],
     }[kind]
     scale, unit = next((pair for pair in scales if abs(value) >= pair[0]), scales[-1])
     return f"{float(f'{value / scale:.5g}'):.10g} {unit}"

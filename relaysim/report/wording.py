@@ -123,6 +123,10 @@ def setting_rows(stage: StageSettings, ratings: Ratings) -> Iterator[tuple[str, 
                 secondary += f", {value / bases.rated_current:.4g} pu"
         elif kind is Kind.VOLTAGE and bases.vt:
             secondary = f"{value / bases.vt.turns:.4g} V sec, {100 * value / bases.vt.primary:.4g} %"
+        elif kind is Kind.IMPEDANCE and bases.ct and bases.vt:
+            secondary = f"{value * bases.ct.turns / bases.vt.turns:.4g} ohm sec"
+            if bases.line_impedance:
+                secondary += f", {100 * value / bases.line_impedance:.4g} %"
         yield key, value_in_words(stage, key), secondary
 
 

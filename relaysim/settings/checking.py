@@ -7,7 +7,15 @@ from firmware_models.elements import FUNCTIONS
 from firmware_models.errors import BadValueError
 from firmware_models.measurement.meter import Meter
 from firmware_models.settings.fields import choose, fold, suggestion
-from firmware_models.settings.ratings import BINARY_INPUTS, General, Inputs, Machine, Ratings, Transformer
+from firmware_models.settings.ratings import (
+    BINARY_INPUTS,
+    General,
+    Inputs,
+    Line,
+    Machine,
+    Ratings,
+    Transformer,
+)
 from firmware_models.settings.units import Bases
 from firmware_models.stage import StageSettings
 from firmware_models.trip_logic import running_order
@@ -24,6 +32,7 @@ SECTIONS = (
     "inputs",
     "transformer",
     "machine",
+    "line",
     "stages",
     "channels",
     "recorded",
@@ -118,8 +127,11 @@ def check_ratings(found: Mapping[str, Any], problems: list[Problem]) -> tuple[Ra
     if "transformer" in found:
         transformer = toml.validate(Transformer, found["transformer"], ("transformer",), problems)
     machine = toml.validate(Machine, found.get("machine", {}), ("machine",), problems, Bases(ct=inputs.ct))
+    line = None
+    if "line" in found:
+        line = toml.validate(Line, found["line"], ("line",), problems, Bases(ct=inputs.ct, vt=inputs.vt))
     relay = relay or General.model_validate({"frequency": "50 Hz"})
-    return Ratings(relay, inputs, transformer, machine or Machine()), len(problems) == count
+    return Ratings(relay, inputs, transformer, machine or Machine(), line), len(problems) == count
 
 
 def _check_channels(tables: Mapping[str, Any], problems: list[Problem]) -> dict[str, ChannelChoice]:

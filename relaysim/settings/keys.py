@@ -20,7 +20,7 @@ from pydantic.fields import FieldInfo
 
 from firmware_models.elements import FUNCTIONS
 from firmware_models.settings.fields import Choices, Off, Quantity, Ratio, Table
-from firmware_models.settings.ratings import General, Inputs, Machine, Transformer
+from firmware_models.settings.ratings import General, Inputs, Line, Machine, Transformer
 from relaysim.settings.channel_choice import ChannelChoice
 from relaysim.settings.sections import BreakerSettings, ModbusSettings, Pairing
 
@@ -29,6 +29,7 @@ SECTION_MEANINGS = {
     "inputs": "The CTs and VTs, each as primary/secondary. Give those that the stages need.",
     "transformer": "The name plate of the protected transformer. 87T, 64REF, 49HS and the unit pu need it.",
     "machine": "The motor, generator or capacitor bank that the units Ib and Sn refer to.",
+    "line": "The protected line or cable. Distance zones need it, and so does the distance to a fault.",
     "stages": "The protection stages, each under [stages.NAME] with a name of your choice.",
     "channels": 'Which channel of a record feeds an input, where that is not recognised: IA = "IL1", or a table.',
     "recorded": "For a stage, the real relay's digital channels to compare it with: the name of the trip, or a table.",
@@ -40,6 +41,7 @@ SECTION_TABLES: dict[str, type[Table]] = {
     "inputs": Inputs,
     "transformer": Transformer,
     "machine": Machine,
+    "line": Line,
     "channels": ChannelChoice,
     "recorded": Pairing,
     "breaker": BreakerSettings,

@@ -28,7 +28,7 @@ OUTSIDE_STAGES = {
         "inputs.residual_voltage",
         "inputs.ct_phases",
     ): "Left out, they mean the usual choice.",
-    ("machine", "transformer"): "They show only through the stages and units that use them.",
+    ("machine", "transformer", "line"): "They show only through the stages and units that use them.",
     ("channels", "recorded"): "They apply only to records.",
     ("breaker", "modbus"): "They apply only in service; a plan holds the breaker still.",
 }
