@@ -124,6 +124,8 @@ class StageSettings(Table):
     """ANSI number and title of each function that this class configures."""
     watches_all: ClassVar[bool] = False
     """Whether the element reads the status of every stage that has run before it, and so must run last."""
+    needs_voltage: ClassVar[bool] = False
+    """Whether a lost VT phase fools the function, so that 60FL blocks it."""
 
     function: str
     """The ANSI number of the protection function. It decides which other keys the stage has."""
