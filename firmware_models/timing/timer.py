@@ -25,6 +25,7 @@ _SETTING = np.dtype(
         ("reset_hold", "f8"),
         ("reset_constant", "f8"),
         ("bridge", "f8"),
+        ("resets_linearly", "?"),
     ]
 )
 _PHASE = np.dtype(
@@ -82,7 +83,7 @@ class Timer:
         density = (RATE_POINTS - 1) / (curve.flat_above - 1) if curve else 0.0
         levels = (setting, sign * self.pickup, sign * self.pickup * dropout)
         times = (timing.delay * (1 - 1e-9), density, timing.reset_hold, timing.reset_constant, timing.bridge)
-        self._setting = np.array([(sign, *levels, *times)], _SETTING)
+        self._setting = np.array([(sign, *levels, *times, bool(curve and curve.resets_linearly))], _SETTING)
         self._phases: State = np.zeros(3, _PHASE)
         self._phases["extreme"] = -math.inf
 
@@ -190,7 +191,8 @@ def _compare_and_time(
                 status[n] |= held[n] & (held_bit | REASON)
             state["idle"] += step[n]
             if stage["reset_constant"] > 0:
-                spring = 1.0 if beyond else max(1 - multiple**2, 0.0)
+                torque = multiple if stage["resets_linearly"] else multiple**2
+                spring = 1.0 if beyond else max(1 - torque, 0.0)
                 elapsed = max(elapsed - step[n] * spring / stage["reset_constant"], 0.0)
             elif state["idle"] >= max(stage["reset_hold"], stage["bridge"] if elapsed < target else 0.0):
                 elapsed = 0.0

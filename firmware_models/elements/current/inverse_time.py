@@ -30,7 +30,9 @@ class InverseTimeSettings(StageSettings):
     reset: Literal["instant", "definite", "inverse"] = "instant"
     """After dropout the timer clears at once (instant), holds for `reset_time` (definite), or runs back (inverse)."""
     reset_time: Delay | None = None
-    """Definite reset: how long the timer holds. Inverse: tr in dial · tr / (1 − M²); left out, the curve's own."""
+    """Definite reset: how long the timer holds. Inverse: tr in dial · tr / (1 − M²); left out, the curve's own.
+    The curve C4 has M in place of M².
+    """
 
     @field_validator("curve")
     @classmethod

@@ -33,6 +33,17 @@ EQUATIONS = {
     "IAC-I": iac(0.2078, 0.8630, 0.80, -0.4180, 0.1947),
     "IAC-VI": iac(0.0900, 0.7955, 0.10, -1.2885, 7.9586),
     "IAC-EI": iac(0.0040, 0.6379, 0.62, 1.7872, 0.2461),
+    "U1": power_law(0.0104, 0.02, 0.0226),
+    "U2": power_law(5.95, 2, 0.18),
+    "U3": power_law(3.88, 2, 0.0963),
+    "U4": power_law(5.67, 2, 0.0352),
+    "U4-400": power_law(5.64, 2, 0.02434),
+    "U5": power_law(0.00342, 0.02, 0.00262),
+    "C1": power_law(0.14, 0.02),
+    "C2": power_law(13.5, 1),
+    "C3": power_law(80, 2),
+    "C4": power_law(120, 1),
+    "C5": power_law(0.05, 0.04),
 }
 
 
@@ -124,6 +135,30 @@ def test_reset_after_a_fault_that_took_half_the_time(reset, remaining):
     settings = make_settings(s={"function": "51", "pickup": "100 A", "curve": "IEEE-VI", "tms": 1, **reset})
     stage = outcome(settings, (0.1, {}), (full / 2, {"IA": 200}), (2, {"IA": 50}), (8, {"IA": 200}))
     assert stage.trip_time - (2.1 + full / 2) == on_time(remaining * full)
+
+
+@pytest.mark.parametrize(
+    ("curve", "tms", "reset_at_half_pickup"),
+    [
+        ("U1", 4, 1.08 / 0.75),
+        ("U2", 1, 5.95 / 0.75),
+        ("U3", 2, 3.88 / 0.75),
+        ("U4", 1, 5.67 / 0.75),
+        ("U4-400", 1, 5.64 / 0.75),
+        ("U5", 10, 0.323 / 0.75),
+        ("C1", 0.3, 13.5 / 0.75),
+        ("C2", 0.2, 47.3 / 0.75),
+        ("C3", 0.1, 80 / 0.75),
+        ("C4", 0.02, 120 / 0.5),
+        ("C5", 1, 4.85 / 0.75),
+    ],
+)
+def test_sels_curves_reset_as_their_manuals_say(curve, tms, reset_at_half_pickup):
+    full, pause = tms * EQUATIONS[curve](2), 0.4 * tms * reset_at_half_pickup
+    stage = {"function": "51", "pickup": "100 A", "curve": curve, "tms": tms, "reset": "inverse"}
+    states = (0.1, {}), (0.8 * full, {"IA": 200}), (pause, {"IA": 50}), (full, {"IA": 200})
+    tripped = outcome(make_settings(s=stage), *states).trip_time
+    assert tripped - (0.1 + 0.8 * full + pause) == on_time(0.6 * full)
 
 
 def test_earth_stages_use_the_sum_or_the_neutral_ct():
