@@ -73,6 +73,13 @@ RARE = {
     "the detector begins armed": transformer(
         s=DIFF | {"pickup": "1.3 pu", "high_set": "3 pu", "second_harmonic": "off", "fifth_harmonic": "73 %"}
     ),
+    "direction holds REF only for a time": Settings.from_dict(
+        with_value(
+            transformer("YNd11", s={"function": "64REF", "pickup": "0.1 pu"}).document,
+            ("relay", "frequency"),
+            "60 Hz",
+        )
+    ),
     "a ramp's harmonics restrain": transformer(
         s=DIFF | {"pickup": "1.6 pu", "dropout": "67 %", "second_harmonic_mode": "restraint"}
     ),

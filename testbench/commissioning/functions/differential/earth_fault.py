@@ -24,6 +24,8 @@ from testbench.commissioning.functions.differential.biased import LOOK, NEVER, Z
 from testbench.commissioning.values import Draft, amps
 from testbench.kinds.differential import neutral_input
 
+_DIRECTION_CYCLES = 6  # after 7, an Id with no rest beside a steady neutral current operates it in any case
+
 
 def _resistor_current(subject: Subject, stage: Any) -> tuple[str, float]:
     """The input, and the primary amperes on it at which the stage picks up."""
@@ -162,7 +164,7 @@ def _direction(star: _Star, alone: float) -> Iterator[Draft]:
                 step(
                     "residual against the neutral",
                     state,
-                    0.3,
+                    _DIRECTION_CYCLES * star.subject.cycle,
                     pickup="never" if star.stage.directional else "seen",
                 )
             ]
