@@ -17,7 +17,7 @@ ROOT = Path(__file__).resolve().parent
 
 JOBS = {
     "demo": (".", [["relaysim", "demo"]]),
-    "test": (".[test]", [["pytest", "-n", "auto"]]),
+    "test": (".[dev]", [["pytest", "-n", "auto"]]),
     "lowest": (".[test]", [["pytest", "-n", "auto"]]),
     "lint": (
         ".[dev]",

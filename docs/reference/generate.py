@@ -155,9 +155,12 @@ def bench_keys_page():
         "[[transformer]]": description.TransformerLink,
         "[[cable]]": description.Cable,
         "[[breaker]]": description.BreakerLink,
+        "[[fuse]]": description.FuseLink,
+        "[[contactor]]": description.ContactorLink,
         "[[load]]": description.Load,
         "[[motor]]": description.Motor,
         "[[relay]]": description.RelayAt,
+        "[[blocking]]": description.Wire,
     }
     return _page(
         "Keys of the test bench",

@@ -13,15 +13,17 @@ _EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 def scheme(
-    file: Annotated[Path, Argument(metavar="SCHEME", help="A scheme file, or an example: plant or chain.")],
+    file: Annotated[
+        Path, Argument(metavar="SCHEME", help="A scheme file, or an example: plant, chain, ring or fuses.")
+    ],
     without_logic: Annotated[bool, Option("--no-logic-selectivity", help="Cut the blocking wires.")] = False,
     report: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
-    """Apply faults at each bus of a radial network, with its relays in closed loop."""
+    """Apply faults at each bus and cable of a network, with its relays and fuses in closed loop."""
     from relaysim.files.output import protect_inputs
-    from testbench.scheme.description import load_scheme
     from testbench.scheme.grading import HEADINGS
+    from testbench.scheme.loading import load_scheme
     from testbench.scheme.study import run_scheme
 
     if not file.is_file() and (example := _EXAMPLES / str(file) / "scheme.toml").is_file():

@@ -1,5 +1,6 @@
 """The report of a scheme: flags, the coordination chart, and who clears each fault."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +9,10 @@ import plotly.graph_objects as go
 
 from relaysim.report import curves, drawing
 from relaysim.report.page import Block, Cell, settings_block, write_page
-from testbench.scheme.description import Scheme
+from testbench.scheme.description import ContactorLink, FuseLink
 from testbench.scheme.grading import HEADINGS
 from testbench.scheme.study import Study
+from testbench.scheme.topology import Scheme
 
 
 def write_scheme_report(path: Path, study: Study) -> None:
@@ -19,7 +21,10 @@ def write_scheme_report(path: Path, study: Study) -> None:
     blocks.append(
         Block(
             "Coordination chart",
-            ["Dashed: earth-fault stages. Dotted: thermal stages."],
+            [
+                "Dashed: earth-fault stages. Dotted: thermal stages."
+                + " Dash-dotted: fuses." * bool(scheme.fuses)
+            ],
             figure=_chart(scheme),
         )
     )
@@ -44,15 +49,30 @@ def write_scheme_report(path: Path, study: Study) -> None:
     write_page(path, f"Scheme: {name}", headline, name, blocks)
 
 
+def _fuse_curves(fuse: FuseLink, ratio: float, family: int) -> Iterator[curves.TimeCurrent]:
+    for title, points in (("minimum melting", fuse.curves.melting), ("total clearing", fuse.curves.clearing)):
+        currents, times = np.array(points).T
+        yield curves.TimeCurrent(f"{fuse.name}: {title}", currents * ratio, times, family, "dashdot")
+    if isinstance(fuse, ContactorLink):
+        limit, times = (
+            np.full(2, fuse.breaking_capacity * ratio),
+            np.array([curves.FASTEST / 2, curves.SLOWEST]),
+        )
+        yield curves.TimeCurrent(f"{fuse.name}: breaking capacity", limit, times, family, "longdash")
+
+
 def _chart(scheme: Scheme) -> Any:
     reference, description = min(scheme.voltages.values()), scheme.description
     drawn = [
         curve
-        for n, link in enumerate(link for link in description.breaker if link.name in scheme.relays)
+        for n, link in enumerate(scheme.devices.values())
+        if link.name in scheme.relays
         for curve in curves.relay_curves(
             scheme.relays[link.name], link.name, reference, n, scheme.voltages[link.start]
         )
     ]
+    for name, fuse in scheme.fuses.items():
+        drawn += _fuse_curves(fuse, scheme.voltages[fuse.start] / reference, list(scheme.devices).index(name))
     figure = curves.time_current_chart(drawn, reference)
     marks: list[tuple[str, str, Any, str]] = []
     for unit in description.transformer:

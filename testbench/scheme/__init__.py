@@ -1,1 +1,1 @@
-"""Schemes: several relays on a radial network, tested in closed loop."""
+"""Schemes: relays and fuses on a network, tested in closed loop."""

@@ -1,24 +1,22 @@
-"""A scheme file: a radial network, its breakers, and the relay at each."""
+"""The keys of a scheme file: a network, its breakers and fuses, and the relays and their wires."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from firmware_models.settings.fields import Current, Number, Quantity, Table, default, suggestion
+from firmware_models.errors import BadValueError
+from firmware_models.settings.fields import Current, Names, Number, Quantity, Table, default
 from firmware_models.settings.ratings import BinaryInput, Power, RatedVoltage, parse_vector_group
 from firmware_models.settings.units import Kind
-from relaysim.files import toml
-from relaysim.files.toml import Problem
-from relaysim.settings import Settings
 from testbench.plant.current_transformer import CtPlate, Ohms
 from testbench.plant.network import Moment, XOverR
 from testbench.plant.transformer import share
+from testbench.scheme.fuse_curves import FuseCurves
 
 Point = tuple[Current, Annotated[float, Quantity(Kind.TIME, "1 ms", "10 h")]]
+FusePoint = tuple[Current, Annotated[float, Quantity(Kind.TIME, "0.01 ms", "10 h")]]
 _Several = Field(max_length=100)
+_OneTableOrMany = BeforeValidator(lambda value: [value] if isinstance(value, dict) else value)
 
 
 class Source(Table):
@@ -30,17 +28,31 @@ class Source(Table):
     """The three-phase short-circuit power at that bus."""
     x_over_r: XOverR = 15.0
     """The X/R of the source's impedance."""
+    zero_sequence_impedance: tuple[Ohms, Ohms] | None = None
+    """Its resistance and reactance, with three times the impedance of any neutral earthing. Left out, the same
+    as in the positive sequence.
+    """
+    earthed: bool = True
+    """Whether it has a path to earth at all."""
+
+    @model_validator(mode="after")
+    def _one_earthing(self) -> Self:
+        if self.zero_sequence_impedance and not self.earthed:
+            raise BadValueError(
+                "a source that is not earthed has none; remove one key", "zero_sequence_impedance"
+            )
+        return self
 
 
 class Link(Table):
-    """Anything that joins two buses. `start` is the one nearer to the source."""
+    """Anything that joins two buses."""
 
     name: str
-    """Its name, which no other transformer, cable or breaker may have."""
+    """Its name, which no other transformer, cable, breaker, fuse or contactor may have."""
     start: str
-    """The bus at the end nearer to the source."""
+    """The bus at one end: in a radial network, the one nearer to the source. A relay has its VTs here."""
     end: str
-    """The bus that it feeds. Naming a bus here creates it."""
+    """The bus at the other end, towards which a relay looks forward. Naming a bus here creates it."""
 
 
 class TransformerLink(Link):
@@ -77,10 +89,58 @@ class Cable(Link):
     """The resistance and the reactance of its whole length, for each phase."""
     zero_sequence_factor: Annotated[float, share("100 %", "1000 %")] = default("300 %")
     """Z0 / Z1 of the cable."""
+    zero_sequence_impedance: tuple[Ohms, Ohms] | None = None
+    """The resistance and the reactance of its whole length, in place of `zero_sequence_factor`."""
+
+    @model_validator(mode="after")
+    def _one_zero_sequence(self) -> Self:
+        if self.zero_sequence_impedance and "zero_sequence_factor" in self.model_fields_set:
+            raise BadValueError(
+                "zero_sequence_factor says the same; remove one key", "zero_sequence_impedance"
+            )
+        return self
 
 
 class BreakerLink(Link):
     pass
+
+
+class FuseLink(Link):
+    """Three fuses, each of which clears only its own phase."""
+
+    rating: Current
+    """The rated current, up to which it never melts."""
+    melting: Annotated[tuple[FusePoint, ...], Field(min_length=2, max_length=100)]
+    """Pairs of a current and the minimum melting time, from the maker's curve."""
+    clearing: Annotated[tuple[FusePoint, ...], Field(min_length=2, max_length=100)]
+    """Pairs of a current and the total clearing time. It never clears less than the least of these currents."""
+
+    @property
+    def curves(self) -> FuseCurves:
+        return FuseCurves(self.rating, tuple(sorted(self.melting)), tuple(sorted(self.clearing)))
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        self.curves.check()
+        return self
+
+
+class ContactorLink(FuseLink):
+    """A contactor with its fuses. Its relay opens it, and the fuses clear what it cannot break."""
+
+    breaking_capacity: Current
+    """The most current that the contactor can break. Above it, the fuses must clear before it opens."""
+
+
+class Wire(Table):
+    sender: str
+    """The breaker whose relay sends the signal."""
+    stage: Names = ()
+    """The stages there whose pickup is the signal. Left out, all its 68 stages."""
+    receiver: Annotated[Names, Field(min_length=1)]
+    """The breakers whose relays receive it."""
+    input: BinaryInput | None = None
+    """The binary input on which they receive it. Left out, `blocking_input`."""
 
 
 class Load(Table):
@@ -107,7 +167,7 @@ class Motor(Load):
 
 class RelayAt(Table):
     breaker: str
-    """The breaker that the relay measures at and trips."""
+    """The breaker or contactor that the relay measures at and trips."""
     settings: str
     """Its settings file, relative to the scheme."""
     ct: CtPlate | None = None
@@ -117,139 +177,46 @@ class RelayAt(Table):
 class Description(Table):
     name: str = ""
     """The scheme's name in the report. Left out, that of the file."""
-    source: Source
-    """The one source of the network."""
+    source: Annotated[tuple[Source, ...], _OneTableOrMany, Field(min_length=1, max_length=100)]
+    """The source under [source], or several, each under [[source]]."""
     transformer: Annotated[tuple[TransformerLink, ...], _Several] = ()
     """The transformers, each under [[transformer]]."""
     cable: Annotated[tuple[Cable, ...], _Several] = ()
     """The cables and lines, each under [[cable]]."""
-    breaker: Annotated[tuple[BreakerLink, ...], _Several]
+    breaker: Annotated[tuple[BreakerLink, ...], _Several] = ()
     """The breakers, each under [[breaker]]."""
+    fuse: Annotated[tuple[FuseLink, ...], _Several] = ()
+    """The sets of three fuses, each under [[fuse]]."""
+    contactor: Annotated[tuple[ContactorLink, ...], _Several] = ()
+    """The fused contactors, each under [[contactor]]."""
     load: Annotated[tuple[Load, ...], _Several] = ()
     """The static loads, each under [[load]]."""
     motor: Annotated[tuple[Motor, ...], _Several] = ()
     """The motors, each under [[motor]]."""
-    relay: Annotated[tuple[RelayAt, ...], Field(min_length=1, max_length=100)]
-    """The relays, each under [[relay]]; at most one for each breaker."""
+    relay: Annotated[tuple[RelayAt, ...], _Several] = ()
+    """The relays, each under [[relay]]; at most one for each breaker, and one for each contactor."""
+    blocking: Annotated[tuple[Wire, ...], Field(max_length=400)] = ()
+    """The blocking wires, each under [[blocking]]. Left out, each relay of a radial network is wired to the next
+    one upstream, and any other network has no wires.
+    """
     faults: Annotated[tuple[Literal["ABC", "BC", "AG"], ...], Field(min_length=1)] = ("ABC", "AG")
-    """The kinds of fault to apply wherever a relay protects; G is earth. Left out, BC is tried as well,
+    """The kinds of fault to apply wherever a relay or a fuse protects; G is earth. Left out, BC is tried as well,
     and has a row where it is flagged.
     """
     outside: Annotated[tuple[str, ...], _Several] = ()
     """Buses with no relay upstream that other protection covers, such as the supplier's. They are not flagged."""
     margin: Moment = default("300 ms")
     """The least time between the nearest relay's trip and its backup's. A smaller one is flagged."""
+    fuse_margin: Moment = default("200 ms")
+    """The least time between a fuse's total clearing and the trip of the relay that backs it up."""
     longest: Moment = default("30 s")
     """How long to wait for a fault to be cleared."""
     logic_selectivity: bool = True
-    """Whether the blocking signal of a 68 stage reaches the next relay upstream."""
+    """Whether the blocking wires carry their signals."""
     blocking_input: BinaryInput = "I13"
-    """The binary input on which that relay receives it."""
+    """The binary input on which a relay receives them, unless a wire names another."""
 
     @property
     def faults_tried(self) -> tuple[str, ...]:
         """BC is the smallest phase fault, and behind a delta-star transformer the one that grades worst."""
         return self.faults if "faults" in self.model_fields_set else (*self.faults, "BC")
-
-
-@dataclass(frozen=True)
-class Scheme:
-    description: Description
-    feeders: dict[str, Link]
-    """The link that feeds each bus but the source's, from the source outwards."""
-    voltages: dict[str, float]
-    relays: dict[str, Settings]
-    """By breaker."""
-    path: Path
-
-    def upstream(self, bus: str) -> Iterator[Link]:
-        """The links from `bus` back to the source."""
-        while bus in self.feeders:
-            yield self.feeders[bus]
-            bus = self.feeders[bus].start
-
-    def protectors(self, bus: str) -> list[Link]:
-        """The breakers with relays between `bus` and the source, the nearest first."""
-        return [link for link in self.upstream(bus) if link.name in self.relays]
-
-
-def load_scheme(path: Path) -> Scheme:
-    document, source = toml.load(path)
-    problems: list[Problem] = []
-    description = toml.validate(Description, document, (), problems)
-    if description is None:
-        raise source.error(problems)
-    feeders, voltages = _walk(description, problems)
-    breakers, relays = [breaker.name for breaker in description.breaker], {}
-    for n, relay in enumerate(description.relay):
-        if relay.breaker not in breakers or relay.breaker in relays:
-            cause = (
-                "already has a relay"
-                if relay.breaker in relays
-                else f"is unknown; {suggestion(relay.breaker, breakers)}"
-            )
-            problems.append(Problem(("relay", n, "breaker"), f'breaker "{relay.breaker}" {cause}'))
-        relays[relay.breaker] = settings = Settings.load(path.parent / relay.settings.replace("\\", "/"))
-        if beyond := [
-            name for name in settings.inputs_in_use() if name[0] == "I" and name[1].isalpha() and name[2:]
-        ]:
-            problems.append(
-                Problem(
-                    ("relay", n, "settings"), f"a scheme feeds one breaker's currents, and not {beyond[0]}"
-                )
-            )
-        if settings.frequency != next(iter(relays.values())).frequency:
-            problems.append(Problem(("relay", n, "settings"), "its frequency differs from the first relay's"))
-    for kind in ("load", "motor"):
-        for n, load in enumerate(getattr(description, kind)):
-            if load.bus not in voltages and not problems:
-                problems.append(
-                    Problem(
-                        (kind, n, "bus"), f'bus "{load.bus}" is unknown; {suggestion(load.bus, voltages)}'
-                    )
-                )
-    scheme = Scheme(description, feeders, voltages, relays, path)
-    for n, bus in enumerate(() if problems else description.outside):
-        if bus not in voltages:
-            problems.append(Problem(("outside", n), f'bus "{bus}" is unknown; {suggestion(bus, voltages)}'))
-        elif above := scheme.protectors(bus):
-            problems.append(Problem(("outside", n), f'bus "{bus}" is behind the relay of "{above[0].name}"'))
-    if problems:
-        raise source.error(problems)
-    return scheme
-
-
-def _walk(description: Description, problems: list[Problem]) -> tuple[dict[str, Link], dict[str, float]]:
-    waiting: dict[toml.Place, Link] = {
-        (kind, n): link
-        for kind in ("transformer", "cable", "breaker")
-        for n, link in enumerate(getattr(description, kind))
-    }
-    names = [link.name for link in waiting.values()]
-    problems += [
-        Problem(place, f'the name "{link.name}" is used twice')
-        for place, link in waiting.items()
-        if names.count(link.name) > 1
-    ]
-    feeders: dict[str, Link] = {}
-    voltages = {description.source.bus: description.source.voltage}
-    while place := next((place for place, link in waiting.items() if link.start in voltages), None):
-        link = waiting.pop(place)
-        if link.end in voltages:
-            other = f'"{feeders[link.end].name}"' if link.end in feeders else "the source"
-            problems.append(
-                Problem(place, f'"{link.name}" makes a loop: bus "{link.end}" is already fed by {other}')
-            )
-            continue
-        ratio = link.voltages[1] / link.voltages[0] if isinstance(link, TransformerLink) else 1.0
-        if isinstance(link, TransformerLink) and not 0.8 < link.voltages[0] / voltages[link.start] < 1.25:
-            problems.append(Problem((*place, "voltages"), f'the first should be that of bus "{link.start}"'))
-        feeders[link.end], voltages[link.end] = link, voltages[link.start] * ratio
-    for place, link in waiting.items():
-        problems.append(
-            Problem(
-                place,
-                f'no supply reaches bus "{link.start}" of "{link.name}"; start is the end nearer the source',
-            )
-        )
-    return feeders, voltages

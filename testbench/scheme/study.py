@@ -1,15 +1,19 @@
 """A coordination study: every fault of a scheme, and every reason not to call it selective."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from testbench.scheme.cable_faults import flagged_along_cables
-from testbench.scheme.description import Cable, Scheme, load_scheme
+from testbench.scheme.cable_faults import along_cables
+from testbench.scheme.curve_limits import curve_flags
+from testbench.scheme.description import Cable
 from testbench.scheme.grading import Clearance, grade
-from testbench.scheme.network import Fault
-from testbench.scheme.plant_limits import ct_flags, curve_flags, healthy_flags
+from testbench.scheme.loading import load_scheme
+from testbench.scheme.plant_limits import ct_flags, healthy_flags
+from testbench.scheme.simulation.network import Fault
+from testbench.scheme.topology import Scheme
 
 
 @dataclass(frozen=True)
@@ -32,31 +36,66 @@ class Study:
 def run_scheme(scheme: Scheme | str | PathLike[str]) -> Study:
     """Apply each kind of fault at each protected bus and along its cables, and start each motor, in closed loop."""
     scheme = scheme if isinstance(scheme, Scheme) else load_scheme(Path(scheme))
-    unprotected = [bus for bus in scheme.voltages if not scheme.protectors(bus)]
+    description = scheme.description
     graded = [
         grade(scheme, Fault(bus, kind))
         for bus in scheme.voltages
-        if bus not in unprotected
-        for kind in scheme.description.faults_tried
+        if scheme.nearest(bus) and bus not in description.outside
+        for kind in description.faults_tried
     ]
-    graded += list(flagged_along_cables(scheme, graded))
-    rows = [row for row, own in graded if own or row.fault in scheme.description.faults]
-    supply = [bus for bus in unprotected if bus in scheme.description.outside or _is_supply(scheme, bus)]
+    graded += list(along_cables(scheme, graded))
+    rows = [row for own, flags in graded for row in own if flags or row.fault in description.faults]
+    unprotected = [bus for bus in scheme.voltages if scheme.zone(bus) & scheme.sources]
+    covered = {*description.outside, *_supply_buses(scheme)}
     flags = [
         f"any fault at {bus}: no relay clears it, for there is none between it and the source; "
         "if other protection covers that bus, list it in outside"
         for bus in unprotected
-        if bus not in supply
+        if bus not in covered
     ]
-    flags += [flag for _, own in graded for flag in own]
+    flags += [flag for one in graded for flag in one.flags]
     flags += [*healthy_flags(scheme), *curve_flags(scheme), *ct_flags(scheme)]
-    kinds = ", ".join(scheme.description.faults_tried)
-    notes = [f"Faults tried: {kinds}. Left to the supply's own protection: {', '.join(supply)}."]
-    return Study(scheme, rows, flags, notes)
+    kinds, supply = (
+        ", ".join(description.faults_tried),
+        ", ".join(bus for bus in unprotected if bus in covered),
+    )
+    notes = [f"Faults tried: {kinds}. Left to the supply's own protection: {supply}.", *_mesh_notes(scheme)]
+    return Study(
+        scheme, rows, flags, [*notes, *_back_feed_notes([row for one in graded for row in one.rows])]
+    )
 
 
-def _is_supply(scheme: Scheme, bus: str) -> bool:
-    """The source's bus, or one on the incoming cable: with only cables before it, and a relay after it."""
-    before = (link for link in scheme.description.breaker if link.name in scheme.relays)
-    feeds_a_relay = any(other.start == bus for link in before for other in scheme.upstream(link.end))
-    return feeds_a_relay and all(isinstance(link, Cable) for link in scheme.upstream(bus))
+def _supply_buses(scheme: Scheme) -> Iterator[str]:
+    """The sources' buses, and those on an incoming cable: with only cables before them, and a device after them."""
+    yield from scheme.sources
+    by_cable = scheme.reach(
+        scheme.sources, [link.name for link in scheme.links if not isinstance(link, Cable)]
+    )
+    before = scheme.reach(scheme.sources, scheme.devices)
+    for end in (end for link in scheme.devices.values() for end in (link.start, link.end)):
+        bus = end if end in before else None
+        while bus is not None:
+            yield from [bus] if bus in by_cable else []
+            bus = before[bus]
+
+
+def _mesh_notes(scheme: Scheme) -> Iterator[str]:
+    """A misspelt bus opens a ring, so the shape is stated."""
+    description = scheme.description
+    if scheme.is_radial:
+        return
+    loops = len(scheme.links) - len(scheme.voltages) + 1
+    wires = len(scheme.signals) if description.logic_selectivity else 0
+    yield f"Sources: {len(description.source)}. Closed loops: {loops}. Blocking wires: {wires}."
+    used = scheme.sources | {load.bus for load in (*description.load, *description.motor)}
+    if ends := [bus for bus, links in scheme.links_at.items() if len(links) == 1 and bus not in used]:
+        yield f"Dead ends, with no load: {', '.join(ends)}."
+
+
+def _back_feed_notes(rows: list[Clearance]) -> Iterator[str]:
+    for name in dict.fromkeys(row.nearest for row in rows if row.back_feed):
+        row = max((row for row in rows if row.nearest == name), key=lambda row: row.back_feed)
+        yield (
+            f"{name} clears only the phases that melt: the others keep the load on, and feed up to "
+            f"{row.back_feed:,.0f} A through it into the fault ({row.fault} at {row.bus})."
+        )

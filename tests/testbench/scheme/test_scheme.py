@@ -101,7 +101,7 @@ def test_a_chain_is_selective_only_with_logic_selectivity(command):
 @pytest.mark.parametrize(
     ("old", "new", "expected"),
     [
-        ('end = "board 4"', 'end = "level 1"', '"cable 3" makes a loop: bus "level 1"'),
+        ('end = "board 4"', 'end = "level 1"', 'no supply reaches bus "board 4"'),
         ('breaker = "Q4"', 'breaker = "Q9"', 'breaker "Q9" is unknown'),
         ('start = "board 3"', 'start = "bord 3"', 'no supply reaches bus "bord 3"'),
     ],

@@ -1,0 +1,1 @@
+"""One event in a scheme: the currents of the network, and what its relays and fuses do about them."""
