@@ -173,6 +173,10 @@ class StageSettings(Table):
         """These settings, checked against and completed from the other stages of the group."""
         return self
 
+    def guards(self, name: str, stage: "StageSettings") -> bool:
+        """Whether it blocks that stage, even if that does not have it in `blocked_by`."""
+        return False
+
     def slow_inputs(self) -> Sequence[str]:
         """The binary and temperature inputs that the element reads."""
         return ()

@@ -19,3 +19,5 @@ TRIP: Final = 1 << 14
 """The trip output, with its latch. The trip logic adds it, for the stages that follow this one."""
 LOCKOUT: Final = 1 << 15
 """The breaker must not be reclosed: 50BF or 86 has operated, or a trip has latched."""
+DECIDING: Final = REASON
+"""All of these bits, with no phase held: supervision may be about to block, so the stages that it blocks must wait."""

@@ -63,6 +63,7 @@ class Stage:
         self.first: dict[str, float] = {}
         """The time of the first event of each kind."""
         self._status = 0
+        self._has_operated = False
         self._phases_seen = 0
         self._reported_restraints: set[int] = set()
         self._twin: Element | None = None
@@ -75,8 +76,26 @@ class Stage:
     def _status_of(self, element: Element | None, frame: Frame) -> Status:
         if element is None or not self.settings.enabled:
             return np.zeros(len(frame.time), np.uint16)
-        may_be_blocked = self.settings.blocked_by or self.inhibited
-        return element.run(frame, blocking(self.settings, frame, self.inhibited) if may_be_blocked else None)
+        if not (self.settings.blocked_by or self.inhibited):
+            return element.run(frame, None)
+        status = element.run(frame, blocking(self.settings, frame, self.inhibited))
+        return self._after_supervision(status, frame)
+
+    def _after_supervision(self, status: Status, frame: Frame) -> Status:
+        """It does not begin to operate while a stage that may block it is still deciding. Its timer runs on."""
+        operates = status & bits.OPERATE != 0
+        if not operates.any():
+            self._has_operated = False
+            return status
+        free = operates.copy()
+        for source in self.settings.blocked_by:
+            if source in frame.status:
+                free &= frame.status[source] & (bits.DECIDING | bits.HELD) != bits.DECIDING
+        samples = np.arange(len(status))
+        last_free = np.maximum.accumulate(np.where(free, samples, -1 if self._has_operated else -2))
+        goes = last_free > np.maximum.accumulate(np.where(operates, -2, samples))
+        self._has_operated = bool(goes[-1])
+        return np.where(operates & ~goes, status ^ bits.OPERATE, status).astype(np.uint16)
 
     def previewer(self) -> Callable[[Frame, list[Event], list[Change]], None]:
         """Runs a copy of the element, which gives other stages a status and reports nothing."""

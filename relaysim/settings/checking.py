@@ -97,9 +97,20 @@ def link(groups: dict[str, dict[str, StageSettings]], problems: list[Problem], n
             in_b = groups["B"][name]
             is_shared = in_b is in_a
             in_b = _shared_with_b(in_a, groups["B"]) if is_shared else in_b.among(groups["B"])
+            linked, in_b = _guarded(name, linked, groups["A"]), _guarded(name, in_b, groups["B"])
             groups["A"][name], groups["B"][name] = linked, linked if is_shared and in_b == linked else in_b
         except BadValueError as error:
             problems.append(toml.problem_from(error, ("stages", name)))
+
+
+def _guarded(name: str, stage: StageSettings, group: Mapping[str, StageSettings]) -> StageSettings:
+    """With the supervision that blocks it in its `blocked_by`, so that nothing else need know of that link."""
+    guards = [
+        source
+        for source, other in group.items()
+        if other.enabled and other.guards(name, stage) and source not in stage.blocked_by
+    ]
+    return stage.model_copy(update={"blocked_by": (*stage.blocked_by, *guards)}) if guards else stage
 
 
 def _shared_with_b(stage: StageSettings, group_b: Mapping[str, StageSettings]) -> StageSettings:

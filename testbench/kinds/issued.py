@@ -15,7 +15,7 @@ from relaysim.settings import Settings
 from testbench.kinds.base import Bench, Test
 from testbench.results import Measurement
 
-_IN_ANY_ORDER = ("blocked_by", "stages", "keep_zero_sequence")
+_IN_ANY_ORDER = ("blocked_by", "blocks", "stages", "keep_zero_sequence")
 _ABSENT = "not set"
 
 

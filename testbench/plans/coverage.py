@@ -165,6 +165,15 @@ def stage_coverage(settings: Settings, tests: Sequence[Test]) -> Iterator[StageC
                 found = [tested[name, one] for one in group or "AB" if (name, one) in tested]
                 idle = dead[name].reason if name in dead else None
                 in_force = [] if idle else _keys_in_force(stage)
+                if guarded := getattr(
+                    stage, "blocks", None
+                ):  # it shows in the tests of the stages that it blocks
+                    live = (one for one in guarded if stages[one].enabled and one not in dead)
+                    shown = (
+                        any(fold("blocked_by") in tested.get((one, g), ()) for g in group or "AB")
+                        for one in live
+                    )
+                    in_force = [key for key in in_force if key != "blocks" or not all(shown)]
                 missing = [key for key in in_force if not any(fold(key) in keys for keys in found)]
                 invisible = [key for key in missing if why_invisible(stage, key)]
                 untested = [key for key in missing if key not in invisible]

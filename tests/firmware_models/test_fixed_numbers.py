@@ -8,7 +8,10 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-FOLDERS = ("timing", *(f"elements/{family}" for family in ("current", "machine", "thermal", "control")))
+FOLDERS = (
+    "timing",
+    *(f"elements/{family}" for family in ("current", "machine", "thermal", "control", "supervision")),
+)
 FILES = {
     path.stem: path for folder in FOLDERS for path in (ROOT / "firmware_models" / folder).glob("[a-z]*.py")
 }

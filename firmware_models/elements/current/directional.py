@@ -31,6 +31,8 @@ Polarising = Annotated[float, Quantity(Kind.VOLTAGE, "0.5 %", "80 %")]
 
 
 class DirectionalSettings(InverseTimeSettings):
+    needs_voltage: ClassVar = True
+
     winding: Winding = 1
     """67: Which phase CTs it measures: 1 is `ct`, 2 is `ct2` and 3 is `ct3`.
     67N: Which winding's CTs it measures: 1 is `ct` or `neutral_ct`, 2 is `ct2` or `neutral_ct2`, and so on.

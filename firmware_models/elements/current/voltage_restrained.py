@@ -19,6 +19,7 @@ from firmware_models.timing.confirmation import step_proof_timer
 
 class VoltageRestrainedSettings(InverseTimeSettings):
     functions: ClassVar = {"51V": "Voltage-restrained overcurrent"}
+    needs_voltage: ClassVar = True
 
     winding: Winding = 1
     """Which phase CTs it measures: 1 is `ct`, 2 is `ct2` and 3 is `ct3`."""

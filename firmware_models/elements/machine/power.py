@@ -25,6 +25,7 @@ class PowerSettings(StageSettings):
         "32Q": "Reverse reactive power",
         "40": "Loss of field",
     }
+    needs_voltage: ClassVar = True
 
     winding: Winding = 1
     """Which phase CTs it measures: 1 is `ct`, 2 is `ct2` and 3 is `ct3`."""

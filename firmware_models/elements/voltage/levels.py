@@ -65,6 +65,7 @@ class PhaseVoltageSettings(StageSettings):
 
 class UndervoltageSettings(PhaseVoltageSettings):
     functions: ClassVar = {"27": "Undervoltage"}
+    needs_voltage: ClassVar = True
 
     pickup: Annotated[float, Quantity(Kind.VOLTAGE, "5 %", "120 %")]
     """The voltage below which it picks up. % is of Un."""
@@ -94,6 +95,7 @@ class ResidualVoltageSettings(StageSettings):
     """Operates on VA + VB + VC or on VN; % is of the phase-to-phase rating, as in a Sepam."""
 
     functions: ClassVar = {"59N": "Residual overvoltage"}
+    needs_voltage: ClassVar = True
 
     pickup: Annotated[float, Quantity(Kind.VOLTAGE, "2 %", "80 %")]
     """The residual voltage, VA + VB + VC or VN, above which it picks up. % is of Un, the phase-to-phase rating."""

@@ -24,6 +24,7 @@ def _positive_sequence(meter: Meter) -> Trace:
 
 class SupplyUndervoltageSettings(StageSettings):
     functions: ClassVar = {"27D": "Positive-sequence undervoltage", "27R": "Remanent voltage"}
+    needs_voltage: ClassVar = True
 
     pickup: LowVoltage
     """27D: The positive-sequence voltage, as a phase-to-phase value, below which it picks up. % is of Un.

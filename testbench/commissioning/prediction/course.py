@@ -64,14 +64,13 @@ class Prediction:
             voltages = {key for key in (*earlier.phasors, *state.phasors) if key[0][0] == "V"}
             is_disturbed |= abs(earlier.frequency - state.frequency) > 1e-4
             is_disturbed |= any(earlier.phasors.get(key) != state.phasors.get(key) for key in voltages)
-        moments = []
+        moments, last_seen = list[Moment](), before[-1].moments[-1] if before else None
         for point in range(_RAMP_POINTS if state.ramp_to or rise else 1):
             share = point / (_RAMP_POINTS - 1)
             phasors = {key: (1 - share) * state.phasors.get(key, 0j) + share * last[key] for key in last}
             frequency = state.frequency + share * rise
-            moments.append(
-                Moment(self.ratings, phasors, frequency, inputs, rise / state.duration, is_disturbed)
-            )
+            rate, came_from = rise / state.duration, moments[0] if moments else last_seen
+            moments.append(Moment(self.ratings, phasors, frequency, inputs, rate, is_disturbed, came_from))
         return moments
 
     def is_free(self, name: str, course: Course) -> bool:

@@ -24,6 +24,7 @@ from testbench.commissioning.prediction.steady_state import (
 _EXACT = 0.01  # the doubt in a current that has flowed from the first sample
 _HARMONIC_DOUBT = 0.15  # the input filter takes some of a harmonic
 _STEPPED = ("51V", "46", "67", "67N", "37", "87T", "87M", "87G", "87B", "64REF")
+_REMEMBERING = ("66", "60FL")
 _SLOW_TO_SETTLE = ("81U", "81O", "81R", "78", "24")
 
 
@@ -101,7 +102,7 @@ def _ends_blocked(prediction: Prediction, name: str, course: Course, settling: f
 
 def is_steady(stage: Any) -> bool:
     """Whether the present state alone decides its pickup."""
-    return not (isinstance(stage, FollowerSettings) or stage.function in ("66", "78", "81R"))
+    return not (isinstance(stage, FollowerSettings) or stage.function in (*_REMEMBERING, "78", "81R"))
 
 
 def _may_sense(prediction: Prediction, name: str, course: Course, settling: float) -> bool:
@@ -112,7 +113,7 @@ def _may_sense(prediction: Prediction, name: str, course: Course, settling: floa
     if stage.function == "50BF":
         currents = (abs(x) for now in moments for (key, _), x in now.phasors.items() if key[0] == "I")
         return not settling or any(currents)
-    if stage.function == "66" or isinstance(stage, FollowerSettings):
+    if stage.function in _REMEMBERING or isinstance(stage, FollowerSettings):
         return True
     if stage.function in ("49", "49HS") and heat.may_be_tripped(stage, course, settling):
         return True

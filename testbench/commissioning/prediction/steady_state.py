@@ -19,6 +19,7 @@ from firmware_models.stage import StageSettings
 from relaysim.injection.generator import Harmonic
 from relaysim.injection.phases import phase_turn
 from testbench import equations
+from testbench.commissioning.prediction import supervision
 
 _ANGLE_DOUBT = 3.0  # degrees
 CURRENT_DOUBT, _VOLTAGE_DOUBT = 0.08, 0.015  # a current overshoots when it steps
@@ -36,6 +37,8 @@ class Moment:
     """Of the frequency, in Hz/s."""
     is_disturbed: bool = False
     """The voltage or the frequency has just stepped, or the currents have an offset."""
+    earlier: "Moment | None" = None
+    """The end of the state before, or for a later instant of a ramp, its start."""
 
     def of(self, signal: signals.Signal, order: int = 1) -> list[complex]:
         return [
@@ -250,6 +253,7 @@ _OUTLOOKS: dict[str, Callable[[Any, Moment], Outlook]] = {
         ("48", "51LR"),
         lambda stage, now: Outlook.near(_most(now.currents(stage.winding)) / stage.pickup).where(False),
     ),
+    "60FL": lambda stage, now: Outlook(2.0, 2.0).where(*supervision.lost_voltage(stage, now)),
     "49": _replica,
     "49HS": _hot_spot,
     **dict.fromkeys(("87T", "87M", "87G"), _biased),

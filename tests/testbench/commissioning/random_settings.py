@@ -51,7 +51,7 @@ PLANTS = [
         "transformer": {"power": "200 MVA", "voltages": ["230 kV", "138 kV"], "vector_group": "YNa0"},
     },
 ]
-_NAMES_A_STAGE = ("blocked_by", "stages", "thermal")
+_NAMES_A_STAGE = ("blocked_by", "blocks", "stages", "thermal")
 _HOW_OFTEN = {"enabled": 0.1, "blocked_by": 0.25, "action": 0.3, "winding": 0.3}
 _TRIES = 60
 

@@ -105,9 +105,11 @@ def _stage_edits(draw, settings):
                 now = stage.latches if key.name == "latch" else getattr(stage, key.name)
                 if key.name in stage.unused_keys():
                     continue
-                if key.name in ("blocked_by", "stages", "keep_zero_sequence"):
+                if key.name in ("blocked_by", "blocks", "stages", "keep_zero_sequence"):
                     sources = [*others, *draw.sample(BINARY_INPUTS, 2)]
-                    members = {"blocked_by": sources, "stages": others}.get(key.name, (1, 2, 3))
+                    members = {"blocked_by": sources, "blocks": others, "stages": others}.get(
+                        key.name, (1, 2, 3)
+                    )
                     values = [sorted(set(now) ^ {member}) for member in dict.fromkeys((*now, *members))]
                 elif not (values := _other_values(key.value, now)):
                     values = [random_value(draw, key.name, key.value, bases, others)] if bases.ct else []

@@ -1,0 +1,1 @@
+"""Supervision of the measuring circuits: VTs and CTs."""

@@ -1,0 +1,1 @@
+"""Commissioning tests of VT and CT supervision."""
