@@ -115,7 +115,7 @@ class FuseFailure(Supervisor):
     def measure(self, frame: Frame) -> Floats:
         lost, is_open = self.cleared(frame), bool(self._input and frame.inputs[self._input] > 0)
         phasors = np.hstack([trace.values for trace in self._traces])
-        _watch(
+        _watch_voltages(
             phasors,
             self._samples.values,
             is_open,
@@ -133,7 +133,7 @@ class FuseFailure(Supervisor):
 
 
 @kernel
-def _watch(
+def _watch_voltages(
     phasors: Phasors,
     samples: Floats,
     is_open: bool,

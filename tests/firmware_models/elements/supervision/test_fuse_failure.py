@@ -167,5 +167,5 @@ def test_blocks_chooses_the_stages():
     assert blocked() == set(UNDELAYED) - {"shift", "frequency", "rate"}
     assert blocked(blocks="oc") == {"oc"}
     assert blocked(blocks=[]) == blocked(enabled=False) == set()
-    with pytest.raises(relaysim.SettingsError, match='blocks.*did you mean "under"'):
+    with pytest.raises(relaysim.SettingsError, match=r'blocks.*did you mean "under"'):
         blocked(blocks=["undr"])

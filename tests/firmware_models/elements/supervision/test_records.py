@@ -9,6 +9,7 @@ from relaysim.records.recognition import sets_in
 from tests.waves import SHARED, make_settings, needs_shared
 
 STAGES = {"fuse": {"function": "60FL"}}
+UNWIRED = "VCZ"  # the SEL-421 has a second set of voltage inputs, and no record has a VT on this one
 
 
 def three_phase_sets(record, quantity):
@@ -16,7 +17,7 @@ def three_phase_sets(record, quantity):
     rate = record.sample_rate or 2000.0
     time = np.arange(record.time[0], record.time[-1], 1 / rate)
     for found in sets_in(record):
-        if found.quantity == quantity and len(found.members) > 1:
+        if found.quantity == quantity and len(found.members) > 1 and UNWIRED not in found.names:
             columns = [record.analog[index].values for index in found.members.values()]
             block = np.column_stack([np.interp(time, record.time, np.nan_to_num(one)) for one in columns])
             size = np.sqrt(np.mean(block[: round(rate / 25)] ** 2))
@@ -45,6 +46,5 @@ def test_supervision_picks_up_on_no_fault_whatever_the_ct():
             events = relay.feed(np.column_stack([waves.get(name, 0 * waves["IA"]) for name in relay.inputs]))
             found += [(path.parent.name, path.name, number, *vars(event).values()) for event in events[:1]]
             count += 1
-    # This relay's second set of voltage inputs has nothing on phase C. They are runs 4 to 7.
-    assert [one[:3] for one in found] == [("sel421-500kv", "HR_13360.CFG", number) for number in range(4, 8)]
+    assert found == []
     assert count > 400
