@@ -64,6 +64,15 @@ def _walk(
     """The voltage and the phase shift of each bus, which must be the same by every way to it."""
     first, waiting = description.source[0], dict(links)
     voltages, clocks = {first.bus: first.voltage}, {first.bus: 0}
+    named = [bus for link in links.values() for bus in (link.start, link.end)]
+    if named and first.bus not in named:
+        problems.append(
+            Problem(
+                ("source", 0, "bus"),
+                f'nothing is joined to bus "{first.bus}"; {suggestion(first.bus, named)}',
+            )
+        )
+        return voltages, clocks
     while place := next((p for p, link in waiting.items() if link.start in voltages), None) or next(
         (p for p, link in waiting.items() if link.end in voltages), None
     ):

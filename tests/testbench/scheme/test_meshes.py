@@ -10,6 +10,7 @@ import pytest
 import relaysim
 import testbench
 from testbench.scheme.cable_faults import along_cables, fault_in
+from testbench.scheme.curve_limits import curve_flags
 from testbench.scheme.grading import grade, run_fault
 from testbench.scheme.loading import load_scheme
 from testbench.scheme.simulation import closed_loop
@@ -150,6 +151,31 @@ def test_an_unearthed_source_gives_no_residual_current(tmp_path):
     assert abs(found.currents["Q"].sum()) < 0.01
 
 
+def test_a_faulted_transformer_is_parted_from_the_one_beside_it(tmp_path):
+    """Its twin feeds it backwards, which only a directional stage can tell."""
+    plate = {"voltages": ("33 kV", "11 kV"), "power": "10 MVA", "withstand": ["9 kA", "0.4 s"]}
+    high, low = {"oc": oc(500, "400 A")}, {"back": forward(100, "300 A")}
+    scheme = build(
+        tmp_path,
+        {"H1": high, "H2": high, "L1": low, "L2": low},
+        source=GRID | {"voltage": "33 kV"},
+        transformer=[unit(f"T{n}", f"hv {n}", f"lv {n}", **plate) for n in "12"],
+        breaker=[link(f"H{n}", "grid", f"hv {n}") for n in "12"]
+        + [link(f"L{n}", "bus", f"lv {n}") for n in "12"],
+    )
+    rows, flags = grade(scheme, Fault("lv 1", "ABC"))
+    amps = 10e6 / math.sqrt(3) / 11000 / (0.05 / 2 + 10 / 250)
+    assert {row.nearest: row.through_nearest for row in rows} == pytest.approx(
+        {"H1": amps / 6, "L1": amps / 2}, rel=1e-3
+    )
+    assert {trip.breaker for trip in rows[0].trips} == {"H1", "L1"}
+    # L2 has no stage that looks towards the bus.
+    assert flags == ["ABC fault at lv 1: if L1 fails, over-trip of H2; the next breaker is L2"]
+    assert [flag[:30] for flag in curve_flags(scheme)] == [
+        f"H{n} crosses the withstand of T{n}" for n in "12"
+    ]
+
+
 def parallel(folder, **second):
     units = [unit("T1", "hv", "lv"), unit("T2", "hv", "lv 2", **second)]
     breakers = [link("Q", "grid", "hv"), link("tie", "lv", "lv 2")]
@@ -186,6 +212,7 @@ def test_a_loop_that_cannot_be_closed_is_refused(tmp_path, second, expected):
             r'blocking\[1\].sender: there is no relay at "M11"; did you mean "M1"',
         ),
         ('"not_the_cable"', '"not_cable"', 'no stage "not_cable"; did you mean "not_the_cable"'),
+        ('bus = "grid"', 'bus = "Grid"', 'source.bus: nothing is joined to bus "Grid"; did you mean "grid"'),
         ('sender = "M1"', 'sender = "incomer"', "has no 68 stage"),
         (
             'receiver = "M1", input = "I13"',
