@@ -13,6 +13,7 @@ from relaysim.version import VERSION
 
 if TYPE_CHECKING:
     from firmware_models.trip_logic import Event
+    from relaysim.diagnosis.fault import Fault
     from relaysim.errors import MappingError, RecordError, RelaysimError, SettingsError
     from relaysim.playback import replay
     from relaysim.records.reading import read_record
@@ -29,6 +30,7 @@ __all__ = [
     "AnalogChannel",
     "DigitalChannel",
     "Event",
+    "Fault",
     "MappingError",
     "Record",
     "RecordError",
@@ -52,6 +54,7 @@ _HOMES = (
     "records.writing",
     "settings",
     "relay",
+    "diagnosis.fault",
     "result",
     "playback",
     "thermal_study",

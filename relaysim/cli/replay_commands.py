@@ -117,7 +117,7 @@ def _replay_many(job: "ReplayJob", lines: Iterable[dict[str, Any]], as_json: boo
         else:
             rows.append(_row(line))
     if rows:
-        terminal.print_table(("Record", "Verdict", "Time", "Stages", "Channels"), rows)
+        terminal.print_table(("Record", "Verdict", "Time", "Stages", "Fault", "Channels"), rows)
     if job.index:
         from relaysim.report.replay_report import write_index
 
@@ -130,7 +130,7 @@ def _row(line: dict[str, Any]) -> tuple[object, ...]:
     from relaysim.report.wording import seconds
 
     if "error" in line:
-        return line["record"], terminal.cell("error", "red"), "", "", ""
+        return line["record"], terminal.cell("error", "red"), "", "", "", ""
     stages = line["tripped_by"] or [
         f"{name} picked up" for name, s in line["stages"].items() if s["pickup_time"]
     ]
@@ -141,14 +141,17 @@ def _row(line: dict[str, Any]) -> tuple[object, ...]:
         verdict,
         seconds(line["trip_time"]),
         ", ".join(stages + disagreements),
+        (fault["type"] or "unknown") if (fault := line.get("fault")) else "-",
         ", ".join(line["channels"].values()),
     )
 
 
 def _show(verdict: "Verdict") -> None:
     from relaysim.report import wording
+    from relaysim.result import Result
 
-    terminal.say(wording.verdict_sentence(verdict) + "\n", "bold red" if verdict.tripped else "bold green")
+    terminal.say(wording.verdict_sentence(verdict), "bold red" if verdict.tripped else "bold green")
+    terminal.say(wording.fault_sentence(verdict.fault) + "\n" if isinstance(verdict, Result) else "")
     terminal.print_table(wording.STAGE_HEADINGS, wording.stage_rows(verdict))
     if verdict.comparisons:
         terminal.say("")

@@ -1,1 +1,1 @@
-"""--extend: finds the fault in a record's waveforms, and holds its steady cycle. No stage has a say in it."""
+"""Finds the fault in a record's waveforms, and holds its steady cycle for --extend. No stage has a say in it."""

@@ -96,7 +96,7 @@ def _matters(signs: Signs, other: _Disturbance, window: int) -> bool:
     return other.kind > Kind.INRUSH and len(other.windows) > 3 * HOPS
 
 
-def _runs(labels: Indices | Mask, start: int = 0) -> list[range]:
+def runs(labels: Indices | Mask, start: int = 0) -> list[range]:
     """The runs of one label, other than zero."""
     edges = [0, *(np.flatnonzero(labels[1:] != labels[:-1]) + 1).tolist(), len(labels)]
     return [range(start + first, start + stop) for first, stop in pairwise(edges) if labels[first]]
@@ -104,7 +104,7 @@ def _runs(labels: Indices | Mask, start: int = 0) -> list[range]:
 
 def _disturbances(signs: Signs) -> Iterator[_Disturbance]:
     for kind in _WORDS:
-        for run in _runs(signs.kind == kind):
+        for run in runs(signs.kind == kind):
             if len(run) > HOPS:
                 sizes = np.sort(signs.size[run])
                 yield _Disturbance(kind, run, float(sizes[-1 - HOPS]))  # which passes over the DC offset
@@ -121,7 +121,7 @@ def _fades(signs: Signs, run: range) -> bool:
 def _steady_window(signs: Signs, held: _Disturbance) -> tuple[int, list[range]]:
     """The window to hold, and the disturbance's states that last for more than two cycles."""
     run, size = held.windows, signs.size
-    states = _runs(signs.change[run] < ABRUPT, run.start)
+    states = runs(signs.change[run] < ABRUPT, run.start)
     lasting = [state for state in states if len(state) > HOPS]
     full = [state for state in states if size[state].max() >= REMNANT * held.peak]
     if not full:  # a fault of two cycles or less: take it at its fullest

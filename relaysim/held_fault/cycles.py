@@ -1,13 +1,15 @@
 """The phasors and the frequency of a record, cycle by cycle."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Collection
+from functools import lru_cache
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from firmware_models.kernels.arrays import Floats, Indices, Phasors
-from relaysim.wiring.waveforms import Waveforms
+from relaysim.settings import Settings
 
 HOPS = 4
 """A new window of one cycle begins every quarter cycle."""
@@ -18,6 +20,20 @@ _LOWEST, _HIGHEST = 0.15, 1.75  # of nominal: a generator's run-up, and short of
 _SPECTRUM_SECONDS, _MOST_SPECTRA = 0.5, 40
 _NEAR = 0.2  # of nominal: the turn from cycle to cycle tells the frequency well within this
 _MATCHED = 0.002  # of the frequency: a window this near to a whole cycle leaks nothing that matters
+
+
+class Sampled(Protocol):
+    """A record's waveforms, or an excerpt of them."""
+
+    settings: Settings
+    inputs: tuple[str, ...]
+    sample_rate: float
+    samples: int
+
+    @property
+    def channels(self) -> Collection[str]: ...
+
+    def block(self, start: int, stop: int) -> Floats: ...
 
 
 class Cycles(NamedTuple):
@@ -31,7 +47,7 @@ class Cycles(NamedTuple):
     """The 2nd harmonic."""
 
 
-def rated(recorded: Waveforms) -> Floats:
+def rated(recorded: Sampled) -> Floats:
     """What 1 pu is on each input: the CT's primary current, or the healthy voltage."""
     ratios = recorded.settings.ratings.inputs.analog()
     to_earth = ("VA", "VB", "VC")
@@ -44,14 +60,20 @@ def harmonics(rows: Indices, turn_per_row: float, count: int) -> Floats:
     return np.hstack((np.cos(turns), np.sin(turns)))
 
 
-def measure(recorded: Waveforms, frequency: float, start: int, stop: int) -> Cycles:
+@lru_cache(maxsize=4)
+def fitting_weights(length: int, period: float) -> Floats:
+    """[row, part]: what gives the RMS cosines of harmonics 1 and 2, then their sines, and then the mean."""
+    count = max(min((length - 1) // 2, 7), 2)
+    basis = np.column_stack((harmonics(np.arange(length), math.tau / period, count), np.ones(length)))
+    return np.asarray(np.linalg.pinv(basis)[[0, 1, count, count + 1, -1]].T / np.sqrt([2, 2, 2, 2, 1]))
+
+
+def measure(recorded: Sampled, frequency: float, start: int, stop: int) -> Cycles:
     """The windows that fit between two rows, the last of which ends at `stop`."""
     period = recorded.sample_rate / frequency
     length = min(math.ceil(period - 1e-6), stop - start)
     back = np.round(np.arange((stop - start - length) * HOPS // period + 1) * period / HOPS)
-    ends, count = stop - back[::-1].astype(np.int64), max(min((length - 1) // 2, 7), 2)
-    basis = np.column_stack((harmonics(np.arange(length), math.tau / period, count), np.ones(length)))
-    weights = np.linalg.pinv(basis)[[0, 1, count, count + 1]].T / math.sqrt(2)
+    ends, weights = stop - back[::-1].astype(np.int64), fitting_weights(length, period)[:, :4]
     parts = []
     for some in np.array_split(ends, min(-(-(stop - start) // _ROWS_AT_ONCE), len(ends))):
         block = recorded.block(int(some[0]) - length, int(some[-1]))
@@ -61,7 +83,7 @@ def measure(recorded: Waveforms, frequency: float, start: int, stop: int) -> Cyc
     return Cycles(frequency, ends, first * turned, second * turned**2)
 
 
-def frequencies(recorded: Waveforms, cycles: Cycles, voltages_only: bool = False) -> Phasors:
+def frequencies(recorded: Sampled, cycles: Cycles, voltages_only: bool = False) -> Phasors:
     """From each window to the one a cycle later: of the voltages, or else the currents; NaN if all are dead.
 
     The imaginary part is the rate at which the waves fade, in the same unit.
@@ -79,17 +101,20 @@ def frequencies(recorded: Waveforms, cycles: Cycles, voltages_only: bool = False
     return found
 
 
-def survey(recorded: Waveforms) -> Cycles:
-    """The whole record, at the frequency that it has for most of the time."""
-    cycles = measure(recorded, rough_frequency(recorded, 0, recorded.samples), 0, recorded.samples)
+def survey(recorded: Sampled, leading: int | None = None) -> Cycles:
+    """The whole record, at the frequency that it has for most of the time, or of its `leading` live cycles."""
+    stop = (
+        round(leading * recorded.sample_rate / recorded.settings.frequency) if leading else recorded.samples
+    )
+    cycles = measure(recorded, rough_frequency(recorded, 0, min(stop, recorded.samples)), 0, recorded.samples)
     known = frequencies(recorded, cycles).real
-    known = known[np.isfinite(known)]
+    known = known[np.isfinite(known)][: leading and leading * HOPS]
     if len(known) > 2 * HOPS and abs(np.median(known) / cycles.frequency - 1) > _MATCHED:
         return measure(recorded, float(np.median(known)), 0, recorded.samples)
     return cycles
 
 
-def rough_frequency(recorded: Waveforms, start: int, stop: int) -> float:
+def rough_frequency(recorded: Sampled, start: int, stop: int) -> float:
     """The nominal frequency, unless the waves between two rows are far from it."""
     nominal, rate = recorded.settings.frequency, recorded.sample_rate
     length = min(round(_SPECTRUM_SECONDS * rate), stop - start)

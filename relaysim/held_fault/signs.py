@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from firmware_models.kernels.arrays import Floats, Indices, Mask, Phasors
 from firmware_models.settings.ratings import suffix
-from relaysim.held_fault.cycles import HOPS, LIVE_CURRENT, LIVE_VOLTAGE, Cycles, frequencies, rated
-from relaysim.wiring.waveforms import Waveforms
+from relaysim.held_fault.cycles import HOPS, LIVE_CURRENT, LIVE_VOLTAGE, Cycles, Sampled, frequencies, rated
 
 SHORT_CIRCUIT = 2.0
 """Of the CT's rating. A CT is chosen for its load, so load does not reach this."""
@@ -83,7 +83,7 @@ class _Voltages(NamedTuple):
     change: Floats
 
 
-def read_signs(recorded: Waveforms, cycles: Cycles) -> Signs:
+def read_signs(recorded: Sampled, cycles: Cycles) -> Signs:
     volts, none = _voltages(recorded, cycles), np.zeros(len(cycles.ends))
     windings = [_Currents(*[none] * len(_Currents._fields)), *_windings(recorded, cycles)]
     amps = _Currents(*np.max(windings, axis=0))
@@ -107,10 +107,11 @@ def read_signs(recorded: Waveforms, cycles: Cycles) -> Signs:
         shows = _lasting(own > 0)
         kinds[shows], size = kind, np.where(shows, own, size)
     own_change = _change(size[:, None]) * (kinds >= Kind.OPEN_PHASE)
-    return Signs(kinds, size, np.max([amps.change, volts.change, own_change], axis=0), amps.highest)
+    change = np.max([amps.change, volts.change, own_change], axis=0)
+    return Signs(kinds, size, change, amps.highest)
 
 
-def _windings(recorded: Waveforms, cycles: Cycles) -> Iterator[_Currents]:
+def _windings(recorded: Sampled, cycles: Cycles) -> Iterator[_Currents]:
     ratings = dict(zip(recorded.inputs, rated(recorded), strict=True))
     both, none = np.stack((cycles.first, cycles.second)), np.zeros((2, len(cycles.ends)), np.complex128)
     known = {name: both[..., n] for n, name in enumerate(recorded.inputs) if name in recorded.channels}
@@ -133,7 +134,7 @@ def _judge_currents(phases: Phasors, earth: list[tuple[Phasors, float, float]]) 
     highest = sizes.max(axis=1)
     loaded = _lasting(highest > LIVE_CURRENT)
     second *= second > 2 * _standing(second, highest, loaded, 1.0) + LEAST_EARTH_CURRENT
-    unbalance = math.sqrt(3) * _unbalance(phases[0])
+    unbalance = math.sqrt(3) * unbalance_of(phases[0])
     limit = 2 * _standing(unbalance, highest, loaded, 1.0) + UNBALANCE * highest + LIVE_CURRENT
     found = [(highest * (highest > SHORT_CIRCUIT), second), (unbalance * (unbalance > limit), second)]
     for current, rating, error in earth:
@@ -156,13 +157,13 @@ def _judge_currents(phases: Phasors, earth: list[tuple[Phasors, float, float]]) 
 
 def _standing(level: Floats, highest: Floats, loaded: Mask, rating: float) -> Floats:
     """How much of `level` is always there: as a share of the load, or whatever the load."""
-    always = _around(level, HOPS).max(axis=1)
+    always = _around(level, HOPS).max(axis=0)
     share = (always[loaded] / highest[loaded]).min(initial=MOST_STANDING)
     fixed = (always[loaded] if loaded.any() else always).min(initial=MOST_STANDING * rating)
     return np.asarray(np.maximum(share * highest, fixed))
 
 
-def _voltages(recorded: Waveforms, cycles: Cycles) -> _Voltages:
+def _voltages(recorded: Sampled, cycles: Cycles) -> _Voltages:
     scaled, none = cycles.first / rated(recorded), np.zeros(len(cycles.ends))
     known = {name: scaled[:, n] for n, name in enumerate(recorded.inputs) if name in recorded.channels}
     phases = [known[name] for name in ("VA", "VB", "VC") if name in known]
@@ -173,12 +174,12 @@ def _voltages(recorded: Waveforms, cycles: Cycles) -> _Voltages:
     else:
         lines = [known[name] for name in ("VAB", "VBC") if name in known]
         lines += [-lines[0] - lines[1]] if len(lines) == 2 else []
-    residuals += [_unbalance(np.column_stack(lines))] if len(lines) == 3 else []
+    residuals += [unbalance_of(np.column_stack(lines))] if len(lines) == 3 else []
     fault = none
     sizes = np.abs(np.column_stack(lines or phases)) if lines or phases else none[:, None]
     live = _lasting(sizes.max(axis=1) > LIVE_VOLTAGE)
     for level in residuals:
-        standing = _around(level, HOPS).max(axis=1)[live if live.any() else ~live].min(initial=MOST_STANDING)
+        standing = _around(level, HOPS).max(axis=0)[live if live.any() else ~live].min(initial=MOST_STANDING)
         fault = np.maximum(fault, level * _lasting(level > 2 * standing + DISPLACEMENT))
     change = _change(np.column_stack((sizes, *residuals)), 2 * LIVE_VOLTAGE)
     if not live.any():
@@ -192,20 +193,20 @@ def _voltages(recorded: Waveforms, cycles: Cycles) -> _Voltages:
     return _Voltages(np.maximum(fault, away), dip, ~live & (dip > 0), change)
 
 
-def _frequency_shift(recorded: Waveforms, cycles: Cycles) -> Floats:
+def _frequency_shift(recorded: Sampled, cycles: Cycles) -> Floats:
     """From the frequency nearest to nominal that the voltages have, as a share of nominal."""
     measured, nominal = frequencies(recorded, cycles, voltages_only=True).real, recorded.settings.frequency
     if len(measured) == 0:
         return np.zeros(len(cycles.ends))
     # A phase jump upsets two cycles of estimates, which the median of more than four ignores.
-    smooth = np.median(_around(np.pad(measured, HOPS // 2, "edge"), 2 * HOPS + 1), axis=1)
+    smooth = np.median(_around(np.pad(measured, HOPS // 2, "edge"), 2 * HOPS + 1), axis=0)
     if np.isnan(smooth).all():
         return np.zeros(len(smooth))
     shift = np.nan_to_num(np.abs(smooth - smooth[np.nanargmin(np.abs(smooth - nominal))]))
     return np.asarray(shift * (shift > FREQUENCY_SHIFT) / nominal)
 
 
-def _unbalance(three: Phasors) -> Floats:
+def unbalance_of(three: Phasors) -> Floats:
     """The sequence that turns against the larger one, so that the rotation does not matter."""
     if three.shape[1] < 3:
         return np.zeros(len(three))
@@ -214,19 +215,24 @@ def _unbalance(three: Phasors) -> Floats:
 
 def _change(levels: Floats, least: float = 1e-9) -> Floats:
     around = _around(levels, HOPS // 2)
-    return np.asarray(np.ptp(around, axis=2).max(axis=1) / np.maximum(around.max(axis=(1, 2)), least))
+    top = around.max(axis=0)
+    return np.asarray((top - around.min(axis=0)).max(axis=1) / np.maximum(top.max(axis=1), least))
 
 
 def _around(values: np.ndarray, reach: int) -> np.ndarray:
-    """Each window's value with its neighbours', along a new last axis."""
-    padded = np.pad(values, [(reach, reach)] + [(0, 0)] * (values.ndim - 1), "symmetric")
-    return sliding_window_view(padded, 2 * reach + 1, axis=0)
+    """Each window's value with its neighbours', along a new first axis."""
+    return np.asarray(values[_neighbours(len(values), reach)])
+
+
+@lru_cache(maxsize=8)
+def _neighbours(count: int, reach: int) -> Indices:
+    return np.ascontiguousarray(sliding_window_view(np.pad(np.arange(count), reach, "symmetric"), count))
 
 
 def _widened(mask: Mask, reach: int) -> Mask:
-    return np.asarray(_around(mask, reach).any(axis=1))
+    return np.asarray(_around(mask, reach).any(axis=0))
 
 
 def _lasting(mask: Mask) -> Mask:
     """Without runs of a cycle or less: the windows that straddle any step look unbalanced and distorted."""
-    return _widened(np.asarray(_around(mask, HOPS // 2).all(axis=1)), HOPS // 2)
+    return _widened(np.asarray(_around(mask, HOPS // 2).all(axis=0)), HOPS // 2)

@@ -48,10 +48,14 @@ class ReplayJob:
 
     def __call__(self, task: tuple[int, str]) -> dict[str, Any]:
         """The record's JSON line. With an index, it also has the verdict's `sentence`."""
-        from relaysim.report.wording import verdict_sentence
+        from relaysim.report.wording import fault_sentence, verdict_sentence
 
         try:
             verdict = self.verdict(Path(task[1]), task[0])
         except RecordError as error:
             return {"record": task[1], "error": str(error)}
-        return verdict.as_dict() | ({"sentence": verdict_sentence(verdict)} if self.index else {})
+        if not self.index:
+            return verdict.as_dict()
+        return verdict.as_dict() | {
+            "sentence": f"{verdict_sentence(verdict)} {fault_sentence(verdict.fault)}"
+        }

@@ -10,6 +10,8 @@ import numpy as np
 
 from firmware_models.stage import Element, Frame
 from firmware_models.trip_logic import Change, Event
+from relaysim.diagnosis.fault import Fault
+from relaysim.diagnosis.searching import find_fault
 from relaysim.records.record import Record
 from relaysim.records.writing import write_record
 from relaysim.relay import StageResult
@@ -48,6 +50,11 @@ class Findings:
         times = {name: stage.trip_time for name, stage in self.stages.items() if stage.trip_time is not None}
         return sorted(times, key=times.__getitem__)
 
+    @property
+    def fault(self) -> Fault | None:
+        """The fault in the record's waveforms, whatever the stages did; None if there is none."""
+        return None
+
     def restraints(self, stage: str) -> list[Event]:
         """Why a stage was held back: the last `blocked` event of each reason, the longest in force first."""
         own = [event for event in self.events if event.stage == stage]
@@ -67,6 +74,7 @@ class Findings:
             "tripped": self.tripped,
             "trip_time": _rounded(self.trip_time),
             "tripped_by": self.tripped_by,
+            "fault": self.fault.as_dict() if self.fault else None,
             "stages": {
                 name: {key: _rounded(value) for key, value in vars(stage).items()}
                 for name, stage in self.stages.items()
@@ -104,6 +112,15 @@ class Replay(Findings):
         warnings = all_warnings(waveforms, firmware)
         found = (waveforms.record.name, stages, events, waveforms.channels, warnings, comparisons)
         return cls(*found, playback, changes)
+
+    @cached_property
+    def _fault(self) -> Fault | None:
+        return find_fault(self.playback.waveforms)
+
+    @property
+    def fault(self) -> Fault | None:
+        """The fault as it was recorded, even under `extend`. It is sought when first asked for."""
+        return self._fault
 
     @cached_property
     def _traced(self) -> tuple[Traces, dict[str, Element]]:

@@ -13,7 +13,7 @@ from firmware_models.kernels.arrays import Floats
 from firmware_models.settings.units import Kind, show
 from firmware_models.stage import Reading
 from relaysim.replays.findings import Replay
-from relaysim.report import curves, drawing
+from relaysim.report import curves, drawing, wording
 from relaysim.report.drawing import label, line, peaks, phase_colour
 
 _PATH_BUCKETS = 500
@@ -146,44 +146,30 @@ def disturbance(result: Replay) -> Disturbance:
     high = np.flatnonzero(rise >= 0.8 * rise.max())
     row = high[min(ratings.relay.samples_per_cycle // 2, len(high) - 1)]
     before, during = ({name: complex(x[n]) for name, x in traces.phasors.items()} for n in (0, row))
-    kind = (
-        _fault_type(result, before, during) if rise.max() >= 0.05 else "No current or voltage rises or dips"
+    return Disturbance(float(traces.time[row]), before, during, _in_words(result, before, during))
+
+
+def _in_words(result: Replay, before: Mapping[str, complex], during: Mapping[str, complex]) -> str:
+    """The fault, and what the differential stages made of the currents."""
+    ratios, sentence = result.playback.settings.ratings.inputs.analog(), wording.fault_sentence(result.fault)
+    grown = {
+        name: abs(during[name]) / ratios[name].primary
+        for name in during
+        if name[:2] in ("IA", "IB", "IC")
+        and abs(during[name]) - abs(before[name]) > 0.05 * ratios[name].primary
+    }
+    if result.fault:
+        differentials = [stage for stage in result.stages.values() if stage.function.startswith("87")]
+        passes = len({name[2:] for name in grown}) > 1 and not any(stage.tripped for stage in differentials)
+        return sentence + " It looks like a through fault." * bool(passes and differentials)
+    held = {restraints[0].reason for name in result.stages if (restraints := result.restraints(name))}
+    if result.tripped or not grown or not {"2nd harmonic", "waveform gap"} & held:
+        return sentence
+    highest = max(grown, key=grown.__getitem__)
+    size = show(float(f"{abs(during[highest]):.3g}"), Kind.CURRENT)
+    return (
+        f"Looks like magnetising inrush, about {size}{f' on winding {highest[2:] or 1}' * ('IA2' in during)}."
     )
-    return Disturbance(float(traces.time[row]), before, during, kind)
-
-
-def _fault_type(result: Replay, before: Mapping[str, complex], during: Mapping[str, complex]) -> str:
-    ratios = result.playback.settings.ratings.inputs.analog()
-    sets = [[f"I{phase}{end}" for phase in "ABC"] for end in ("", "2", "3")]
-    rises = [
-        [during[n] - before[n] for n in names] if during.keys() >= set(names) else None for names in sets
-    ]
-    grown = [
-        (names, rise)
-        for names, rise in zip(sets, rises, strict=True)
-        if rise and max(abs(during[n]) - abs(before[n]) for n in names) > 0.05 * ratios[names[0]].primary
-    ]
-    if not grown:
-        return "A disturbance with no rise in the three phase currents"
-    names, rise = grown[-1]  # beyond a delta winding, a fault's phases look different
-
-    def where(names: list[str]) -> str:
-        size = show(float(f"{max(abs(during[name]) for name in names):.3g}"), Kind.CURRENT)
-        return f"about {size}" + (f" on winding {names[0][2:] or 1}" if "IA2" in during else "")
-
-    held = [restraints[0].reason for name in result.stages if (restraints := result.restraints(name))]
-    if not result.tripped and {"2nd harmonic", "waveform gap"} & set(held):
-        energised = max(
-            (names for names, _ in grown), key=lambda n: max(abs(during[x]) for x in n) / ratios[n[0]].primary
-        )
-        return f"Looks like magnetising inrush, {where(energised)}"
-    largest = max(map(abs, rise))
-    phases = "".join(phase for phase, x in zip("ABC", rise, strict=True) if abs(x) > 0.6 * largest)
-    earth = " to earth" * (abs(sum(rise)) > 0.25 * largest and len(phases) < 3)
-    kind = "three-phase" if len(phases) == 3 else f"phase {'-'.join(phases)}{earth}"
-    differentials = [stage for stage in result.stages.values() if stage.function.startswith("87")]
-    passes = len(grown) > 1 and differentials and not any(stage.tripped for stage in differentials)
-    return f"Looks like a {kind} {'through ' * bool(passes)}fault, {where(names)}"
 
 
 def relative_angles(phasors: Mapping[str, complex]) -> dict[str, tuple[float, float]]:

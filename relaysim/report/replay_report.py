@@ -40,8 +40,9 @@ def _verdict_blocks(verdict: Findings, only_active: bool = False) -> list[Block]
 
 
 def notebook_html(verdict: Findings) -> str:
+    fault = [wording.fault_sentence(verdict.fault)] if isinstance(verdict, Replay) else []
     return render(
-        "notebook.html", blocks=[Block(wording.verdict_sentence(verdict)), *_verdict_blocks(verdict)]
+        "notebook.html", blocks=[Block(wording.verdict_sentence(verdict), fault), *_verdict_blocks(verdict)]
     )
 
 
@@ -86,7 +87,7 @@ def write_report(result: Replay, path: Path, shared_library: bool = False) -> No
         f"{record.start:%Y-%m-%d %H:%M:%S}" if record.start else "",
     ]
     headline = Cell(wording.verdict_sentence(result), "bad" if result.tripped else "good")
-    subtitle = f"{event.kind}. {', '.join(filter(None, origin))}"
+    subtitle = f"{event.kind} {', '.join(filter(None, origin))}"
     write_page(
         path,
         record.name,

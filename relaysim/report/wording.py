@@ -9,6 +9,7 @@ from firmware_models.settings.units import Kind, Ratio, show
 from firmware_models.stage import StageSettings
 from firmware_models.timing.timer import LARGEST_MULTIPLE
 from firmware_models.trip_logic import Event
+from relaysim.diagnosis.fault import Fault
 from relaysim.replays.findings import Findings
 
 
@@ -42,6 +43,29 @@ def verdict_sentence(verdict: Findings) -> str:
         name = max(verdict.stages, key=lambda name: verdict.stages[name].peak_multiple)
         return f"No trip: no stage picked up; the nearest, {name}, {_action(verdict, name)}."
     return "No trip: " + "; ".join(f"{name} {outcome(verdict, name)}" for name in notable[:3]) + "."
+
+
+def fault_sentence(fault: Fault | None) -> str:
+    """Such as: Fault: AG, 2550 A, from 0.1000 s to 0.1800 s, at 75 km +/- 400 m, 75.0 % of the line."""
+    if fault is None:
+        return "No fault was found in the waveforms."
+    parts = [fault.type or "of unknown type"]
+    if fault.current is not None:
+        size = show(float(f"{fault.current:.3g}"), Kind.CURRENT)
+        parts.append(size + f" on winding {fault.winding}" * (fault.winding > 1))
+    began = f"from {seconds(fault.inception)} " if fault.inception is not None else ""
+    ended = "to the end of the record" if fault.cleared is None else f"to {seconds(fault.cleared)}"
+    parts.append(began + ended if began else f"up {ended}")
+    if fault.distance is not None and fault.spread is not None:
+        distance, spread = (
+            show(float(x), Kind.LENGTH) for x in (f"{fault.distance:.4g}", f"{fault.spread:.2g}")
+        )
+        parts.append(f"at {distance} +/- {spread}")
+    if fault.line_fraction is not None:
+        parts.append(f"{fault.line_fraction * 100:.1f} % of the line")
+    return " ".join(
+        [f"Fault: {', '.join(parts)}.", *(f"{text[0].upper()}{text[1:]}." for text in fault.remarks)]
+    )
 
 
 def outcome(verdict: Findings, name: str) -> str:

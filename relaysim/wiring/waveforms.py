@@ -94,6 +94,12 @@ class Waveforms:
             if name in self._factors
         ]
 
+    def is_spoilt(self, name: str, start: float, end: float) -> bool:
+        """Is the input's channel clipped, wrapped or stuck anywhere between two times?"""
+        spans = list(self._corrupt.get(name, {}).values())
+        spans += [(self._clipped[name].start, self._clipped[name].end)] if name in self._clipped else []
+        return any(first <= end and start <= last for first, last in spans)
+
     def block(self, start: int, stop: int) -> Floats:
         """Rows `start` to `stop` of the even grid. An input that has no channel is zero."""
         stop = min(stop, self.samples)

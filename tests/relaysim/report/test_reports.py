@@ -57,7 +57,7 @@ def test_a_report_keeps_names_inert_and_links_the_zoom(view, tmp_path):
     )
     page = view(tmp_path / "r.html", plots=3)
     assert page.inner_text("h1").endswith(f"by {stage} (51, phase B).")
-    assert "B to earth fault" in page.inner_text("header") and HOSTILE in page.inner_text("header")
+    assert "Fault: BG, " in page.inner_text("header") and HOSTILE in page.inner_text("header")
     drawn = page.locator(".plot text").all_text_contents()
     assert {HOSTILE, f"IA: {HOSTILE}", stage} <= set(drawn)
     assert (page.evaluate("window.hit"), page.locator("img, b").count()) == (None, 0)

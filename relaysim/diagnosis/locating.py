@@ -1,0 +1,142 @@
+"""The distance to a fault, from one end of its line.
+
+In the faulted loop V = m·Z1·I + Rf·If. A polarising current P is in phase with the fault's own current If, so
+m = Im(V·conj P) / Im(Z1·I·conj P), whatever Rf and the load. P is the negative sequence, or else the change in I.
+"""
+
+import cmath
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from firmware_models.kernels.arrays import Floats, Phasors
+from firmware_models.settings.ratings import Ratings
+from relaysim.diagnosis.naming import is_displaced
+from relaysim.diagnosis.terminal import Quantity, Terminal, lines, middle
+from relaysim.held_fault.cycles import LIVE_VOLTAGE
+from relaysim.held_fault.signs import INRUSH
+
+TILT = math.radians(5)
+"""How far P may be from If, where the sources have other angles than the line."""
+VOLTAGE_ERROR = 0.003
+"""Of the rated voltage."""
+WIDEST_SPREAD, NEAREST, FARTHEST = 0.25, -0.02, 1.1
+"""Of the line. Beyond these no distance is given."""
+LEAST_EARTH_FAULT = 0.5
+"""Of the CT's rating: with less, and a displaced neutral, the current is the network's capacitance's."""
+_A = cmath.rect(1, math.tau / 3)
+_LEFT_OUT = {"BC": 0, "CA": 1, "AB": 2}
+
+
+class Location(NamedTuple):
+    """In shares of the line."""
+
+    fraction: float
+    spread: float
+
+
+class UnknownError(Exception):
+    """Why there is no distance."""
+
+
+def _turns_backwards(phases: Phasors) -> bool:
+    return bool(abs(phases @ [1, _A**2, _A]) > abs(phases @ [1, _A, _A**2]))
+
+
+def _negative(phases: Phasors, phase: int, backwards: bool) -> Phasors:
+    """The negative sequence, as it is in one phase."""
+    turn = _A if backwards else _A**2
+    return np.asarray(np.roll(phases, -phase, axis=-1) @ np.array([1, turn, turn**2]) / 3)
+
+
+def locate(terminal: Terminal, kind: str, ratings: Ratings) -> Location:
+    """`terminal` has only windows in which the fault is of that type."""
+    line, amps, volts = ratings.line, terminal.amps, terminal.volts
+    assert line
+    if amps is None or volts is None:
+        lacking = (
+            "no voltages; give `vt` in [inputs], and name their channels with --map if there is a choice"
+        )
+        raise UnknownError(terminal.voltage_doubt or f"there are {lacking if amps else 'no phase currents'}")
+    if not terminal.three_cts and "G" in kind:
+        raise UnknownError("an earth fault needs three sound phase currents")
+    if not terminal.three_cts and np.ptp(np.abs(amps.before)) > 0.3 * np.abs(amps.before).max() + 1:
+        raise UnknownError("the currents were out of balance before the fault")
+    if not (is_clean := terminal.distortion < INRUSH / 2).any():
+        raise UnknownError("the currents are distorted, as by a saturated CT")
+    amps, volts = amps.at(is_clean), volts.at(is_clean)
+    was_live = bool(np.abs(volts.before).max() > LIVE_VOLTAGE * volts.rated)
+    backwards = _turns_backwards(volts.before) if was_live else ratings.relay.rotation == "ACB"
+    is_loaded = np.abs(amps.before).min() > 0.1 * amps.rated
+    if is_loaded and (not was_live or _turns_backwards(amps.before) != backwards):
+        raise UnknownError(
+            "the voltages and the currents did not match before the fault; check their channels"
+        )
+    if len(kind) == 2 and kind[1] == "G":
+        phase = "ABC".index(kind[0])
+        if middle(terminal.size) < LEAST_EARTH_FAULT and is_displaced(terminal):
+            raise UnknownError(
+                "an earth fault in an isolated or compensated network draws too little current"
+            )
+        if not terminal.to_earth:
+            raise UnknownError("an earth fault needs the voltages to earth")
+        if line.earth_factor is None:
+            raise UnknownError("an earth fault needs `zero_sequence_impedance` in [line]")
+        residual = amps.during.sum(axis=1)
+        loop = volts.during[:, phase], amps.during[:, phase] + line.earth_factor * residual
+        behind, polarising = (_negative(x.change, phase, backwards) for x in (volts, amps))
+        if middle(np.abs(polarising)) < 0.1 * middle(
+            np.abs(residual)
+        ):  # only an earthed transformer feeds it
+            behind, polarising = volts.change.sum(axis=1) / 3, residual / 3
+    else:
+        phase = _LEFT_OUT[kind[:2]]
+        loop = lines(volts.during)[:, phase], lines(amps.during)[:, phase]
+        behind, polarising = lines(volts.change)[:, phase], lines(amps.change)[:, phase]
+        if len(kind) == 2 or (kind != "ABC" and not was_live):
+            behind, polarising = (_negative_between(x, phase, backwards) for x in (volts, amps))
+    if (was_live or kind != "ABC") and not _is_ahead(behind, polarising, line.positive):
+        raise UnknownError("the fault is behind the relay")
+    # In a two-phase fault to earth, only the change in the loop's current is in phase with the fault's.
+    is_rough = not was_live and len(kind) == 3
+    found = _solve(
+        *loop, loop[1] if is_rough else polarising, line.positive, volts.rated, TILT * (1 + 3 * is_rough)
+    )
+    if not was_live and kind == "ABC" and found.fraction < found.spread:
+        raise UnknownError("the fault is too near to tell on which side of the relay it is")
+    return found
+
+
+def _negative_between(quantity: Quantity, phase: int, backwards: bool) -> Phasors:
+    """The negative sequence between the two other phases."""
+    return _negative(quantity.change, phase, backwards) * (-1j if backwards else 1j) * math.sqrt(3)
+
+
+def _is_ahead(volts: Phasors, amps: Phasors, line: complex) -> bool:
+    """A fault ahead shows minus the source's impedance. One behind shows the line's, and what is beyond it."""
+    seen = complex((volts * amps.conj()).sum() / max(np.square(np.abs(amps)).sum(), 1e-12)) / line
+    return abs(seen) < 0.5 or abs(cmath.phase(-seen)) < math.radians(75)
+
+
+def _solve(
+    volts: Phasors, amps: Phasors, polarising: Phasors, line: complex, rated: float, tilt: float
+) -> Location:
+    def solved(turn: float) -> tuple[Floats, Floats]:
+        reference = np.exp(-1j * (np.angle(polarising) + turn))
+        drop = (line * amps * reference).imag
+        drop = np.where(np.abs(drop) < 1e-9, 1e-9, drop)
+        return (volts * reference).imag / drop, drop
+
+    fractions, drop = solved(0.0)
+    fraction = middle(fractions)
+    scatter = float(np.sort(np.abs(fractions - fraction))[int(0.8 * len(fractions))])
+    tilted = max(abs(middle(solved(turn)[0]) - fraction) for turn in (-tilt, tilt))
+    spread = scatter + tilted + VOLTAGE_ERROR * rated / middle(np.abs(drop))
+    if spread > WIDEST_SPREAD:
+        raise UnknownError("the fault's resistance is too high, or its current too small or unsteady")
+    if fraction > FARTHEST:
+        raise UnknownError("the fault is beyond the end of the line")
+    if fraction < NEAREST - spread:
+        raise UnknownError("the fault's loop is not inductive, as behind a series capacitor")
+    return Location(max(fraction, 0.0), spread)
