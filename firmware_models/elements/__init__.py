@@ -6,7 +6,7 @@ from firmware_models.elements.differential import high_impedance, transformer
 from firmware_models.elements.differential.machine import MachineDifferentialSettings
 from firmware_models.elements.machine import motor, power, start_limit
 from firmware_models.elements.restricted_earth_fault.settings import RestrictedEarthFaultSettings
-from firmware_models.elements.supervision import fuse_failure
+from firmware_models.elements.supervision import ct_failure, fuse_failure
 from firmware_models.elements.thermal import hot_spot, replica, sensors
 from firmware_models.elements.voltage import frequency, levels, overfluxing, supply, vector_shift
 from firmware_models.stage import StageSettings
@@ -38,6 +38,7 @@ _FAMILIES: tuple[type[StageSettings], ...] = (
     start_limit.StartLimitSettings,
     sensors.TemperatureSettings,
     sensors.ContactSettings,
+    ct_failure.CtFailureSettings,
     fuse_failure.FuseFailureSettings,
     breaker_failure.BreakerFailureSettings,
     followers.LockoutSettings,

@@ -227,9 +227,8 @@ def _step_is_a_loss(stage: Fields, state: Fields, past: Past, phasors: Phasors, 
     if _are_dead(stage, a, b, c):
         return True
     negative, positive = component(a, b, c, backward), component(a, b, c, forward)
-    is_uneven = _changed(past, place, phasors, n, 0, backward) > UNEVEN * _changed(
-        past, place, phasors, n, 0, forward
-    )
+    step = _changed(past, place, phasors, n, 0, forward)
+    is_uneven = _changed(past, place, phasors, n, 0, backward) > UNEVEN * step
     limit = min(stage["negative_current"], UNBALANCE_SHARE * state["load"] * negative / max(positive, 1e-9))
     zero = _changed(past, place, phasors, n, _CURRENTS, 1 + 0j)
     is_followed = max(zero, _changed(past, place, phasors, n, _CURRENTS, backward)) >= EARLY_SHARE * limit

@@ -5,7 +5,7 @@ from testbench.commissioning.functions.control import breaker_failure, followers
 from testbench.commissioning.functions.current import directional, overcurrent
 from testbench.commissioning.functions.differential import biased, earth_fault, transformer
 from testbench.commissioning.functions.machine import power, start_limit, starts
-from testbench.commissioning.functions.supervision import fuse_failure
+from testbench.commissioning.functions.supervision import ct_failure, fuse_failure
 from testbench.commissioning.functions.thermal import hot_spot, replica, sensors
 from testbench.commissioning.functions.voltage import frequency, levels
 
@@ -26,6 +26,7 @@ WRITERS: dict[str, Writer] = {
     "49HS": hot_spot.HOT_SPOT,
     **dict.fromkeys(("38", "49T"), sensors.SENSOR),
     **dict.fromkeys(("63", "26", "71"), sensors.CONTACT),
+    "60": ct_failure.CT_FAILURE,
     "60FL": fuse_failure.FUSE_FAILURE,
     "87T": transformer.TRANSFORMER,
     **dict.fromkeys(("87M", "87G"), biased.MACHINE),

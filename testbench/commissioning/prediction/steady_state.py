@@ -253,6 +253,7 @@ _OUTLOOKS: dict[str, Callable[[Any, Moment], Outlook]] = {
         ("48", "51LR"),
         lambda stage, now: Outlook.near(_most(now.currents(stage.winding)) / stage.pickup).where(False),
     ),
+    "60": lambda stage, now: Outlook(0.0, 2.0 * supervision.may_lose_a_current(stage, now)),
     "60FL": lambda stage, now: Outlook(2.0, 2.0).where(*supervision.lost_voltage(stage, now)),
     "49": _replica,
     "49HS": _hot_spot,

@@ -26,3 +26,13 @@ def lost_voltage(stage: Any, now: Any) -> tuple[bool, bool]:
     is_still = abs(load - now.sequence(before, 1)) < 0.6 * now.sequence(before, 1)
     is_low = negative > 0.8 * stage.pickup or max(map(abs, voltages)) < 1.2 * stage.dead_voltage
     return False, was_loaded and is_still and is_low and voltages != now.earlier.line_voltages
+
+
+def may_lose_a_current(stage: Any, now: Any) -> bool:
+    """One phase is nearly empty, the other two carry load, and there is a reference."""
+    currents = now.currents(stage.winding)
+    least, middle, most = sorted(map(abs, currents))
+    if least > 1.5 * stage.pickup * most or middle < 0.6 * stage.least_current:
+        return False
+    others = stage.other_windings(now.ratings.inputs)
+    return any(any(now.currents(other)) for other in others) if others else any(now.line_voltages)

@@ -99,6 +99,10 @@ ORDINARY = [
         _FEEDER, "50BF", _FOLLOWED, stages=["phase", "earth"], earth_current="neutral", earth_pickup="40 A"
     ),
     _case(_FEEDER, "60FL", {"low": {"function": "27", "pickup": "80 %"}}, input="I21", delay="200 ms"),
+    _case(
+        _MACHINE, "60", {"earth": {"function": "50N", "pickup": "40 A"}}, blocks="earth", reference="voltage"
+    ),
+    _case(_TRANSFORMER, "60", winding=2, delay="200 ms"),
     _case(_FEEDER, "86", _FOLLOWED, stages=["phase", "over"]),
     _case(_FEEDER, "68", _FOLLOWED),
     _case(_FEEDER, "79", _FOLLOWED, dead_times=["300 ms", "5 s"], manual_close_input="I22"),

@@ -8,7 +8,7 @@ import relaysim
 from relaysim.records.recognition import sets_in
 from tests.waves import SHARED, make_settings, needs_shared
 
-STAGES = {"fuse": {"function": "60FL"}}
+STAGES = {"fuse": {"function": "60FL"}, "ct": {"function": "60"}}
 UNWIRED = "VCZ"  # the SEL-421 has a second set of voltage inputs, and no record has a VT on this one
 
 
@@ -48,3 +48,15 @@ def test_supervision_picks_up_on_no_fault_whatever_the_ct():
             count += 1
     assert found == []
     assert count > 400
+
+
+@needs_shared
+def test_ct_supervision_of_either_winding_picks_up_on_no_transformer_record():
+    stages = {f"ct{winding}": {"function": "60", "winding": winding} for winding in (1, 2)}
+    found, paths = [], sorted(SHARED.glob("records/transformer*/*/*.cfg"))
+    for path in paths:
+        document = relaysim.Settings.load(path.with_name("settings.toml")).document
+        result = relaysim.replay(relaysim.Settings.from_dict(document | {"stages": stages}), path)
+        found += [(path.parent.name, path.name, event) for event in result.events]
+    assert found == []
+    assert len(paths) > 90
