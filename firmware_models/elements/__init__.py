@@ -1,7 +1,13 @@
 """The protection functions. A new one is a file in its family's folder and an entry in `_FAMILIES`."""
 
 from firmware_models.elements.control import breaker_failure, followers, recloser
-from firmware_models.elements.current import directional, overcurrent, unbalance, voltage_restrained
+from firmware_models.elements.current import (
+    directional,
+    overcurrent,
+    restriking,
+    unbalance,
+    voltage_restrained,
+)
 from firmware_models.elements.differential import high_impedance, transformer
 from firmware_models.elements.differential.machine import MachineDifferentialSettings
 from firmware_models.elements.machine import motor, power, start_limit
@@ -16,6 +22,7 @@ _FAMILIES: tuple[type[StageSettings], ...] = (
     voltage_restrained.VoltageRestrainedSettings,
     directional.DirectionalPhaseSettings,
     directional.DirectionalEarthSettings,
+    restriking.RestrikingSettings,
     unbalance.UnbalanceSettings,
     levels.UndervoltageSettings,
     levels.OvervoltageSettings,

@@ -4,7 +4,7 @@ within ±`sector`.
 67 polarises each phase with the voltage between the other two, which lags it by 90°. When that collapses, the
 voltage from before the fault is used, and after 10 cycles the direction stays as it is while the stage stays picked up.
 67N polarises with the residual voltage, reversed: 0° suits resistance and Petersen earthing, 90° an isolated
-network, and −45° solid earthing.
+network, and −45° solid earthing. Or it takes its direction from I2 against −V2, which a parallel line cannot induce.
 """
 
 import cmath
@@ -14,10 +14,12 @@ from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
+from pydantic import model_validator
 
 from firmware_models.elements.current.direction import DIRECTION, INNER_SECTOR, PHASE, SETTING, Found, judge
 from firmware_models.elements.current.inverse_time import InverseTimeSettings
-from firmware_models.kernels.arrays import Floats, State, Status
+from firmware_models.errors import BadValueError
+from firmware_models.kernels.arrays import Floats, Phasors, State, Status
 from firmware_models.measurement import signals
 from firmware_models.measurement.meter import Meter
 from firmware_models.settings.fields import Current, Quantity, default, fold
@@ -26,8 +28,21 @@ from firmware_models.settings.units import Bases, Kind, Ratio
 from firmware_models.stage import Element, Frame, OverDropout, Reading, Restraint, Threshold, winding_of
 from firmware_models.timing.timer import Timer
 
+LEAST_NEGATIVE = 0.25
+"""Of `pickup`: a smaller 3·I2 gives no direction."""
+
 Sector = Annotated[float, Quantity(Kind.ANGLE, "20 deg", "90 deg")]
 Polarising = Annotated[float, Quantity(Kind.VOLTAGE, "0.5 %", "80 %")]
+
+
+def earth_bases(ratings: Ratings, table: Mapping[str, Any]) -> Bases:
+    """In is of the CT in use, and secondary volts are those of the VT that gives the residual."""
+    bases = ratings.bases(winding_of(table), neutral=fold(table.get("current")) == "neutral")
+    vt, neutral_vt = ratings.inputs.vt, ratings.inputs.neutral_vt
+    if neutral_vt is None or not ratings.inputs.measures_vn:
+        return bases
+    rating = (vt or neutral_vt).primary
+    return replace(bases, vt=Ratio(rating, rating / neutral_vt.turns))
 
 
 class DirectionalSettings(InverseTimeSettings):
@@ -77,29 +92,43 @@ class DirectionalEarthSettings(DirectionalSettings):
     """Whether the earth current is IA + IB + IC, or that of the neutral CT."""
     measurement: Literal["magnitude", "projection"] = "magnitude"
     """What is compared with `pickup`: the whole current, or only its part along `angle`, as for a Petersen coil."""
+    polarising: Literal["residual", "negative-sequence"] = "residual"
+    """What gives the direction: the earth current against the residual voltage, or I2 against V2."""
     angle: Annotated[float, Quantity(Kind.ANGLE, "-90 deg", "90 deg")]
     """How far a forward current leads the reversed residual voltage: 0° for resistance or Petersen earthing,
-    90° for an isolated network, and −45° for solid earthing.
+    90° for an isolated network, and −45° for solid earthing. With negative sequence, how far I2 leads the reversed
+    V2: minus the angle of the source impedance, such as −70°.
     """
     sector: Sector = default("85 deg")
     """How far the current may lie to either side of the set direction."""
     least_voltage: Polarising = default("2 %")
-    """The residual voltage below which the stage is held. % is of Un, or with no `vt`, of `neutral_vt`."""
+    """The residual voltage, or 3·V2, below which the stage is held. % is of Un, or with no `vt`, of `neutral_vt`."""
+
+    @model_validator(mode="after")
+    def _projects_on_its_own_voltage(self) -> Self:
+        if self.polarising != "residual" and self.measurement == "projection":
+            raise BadValueError(
+                'a projection needs polarising = "residual"; remove one of the two', "measurement"
+            )
+        return self
 
     @classmethod
     def bases(cls, ratings: Ratings, table: Mapping[str, Any]) -> Bases:
-        bases = ratings.bases(winding_of(table), neutral=fold(table.get("current")) == "neutral")
-        vt, neutral_vt = ratings.inputs.vt, ratings.inputs.neutral_vt
-        if neutral_vt is None or not ratings.inputs.measures_vn:
-            return bases
-        rating = (vt or neutral_vt).primary
-        return replace(bases, vt=Ratio(rating, rating / neutral_vt.turns))
+        if fold(table.get("polarising")) == fold("negative-sequence"):
+            return ratings.bases(winding_of(table), neutral=fold(table.get("current")) == "neutral")
+        return earth_bases(ratings, table)
 
     def build(self, meter: Meter) -> Element:
         inputs = meter.ratings.inputs
         current = (signals.neutral_current if self.current == "neutral" else signals.residual_current)(
             inputs, self.winding
         )
+        if self.polarising == "negative-sequence":
+            if inputs.ct_phases == "AC":
+                raise BadValueError(
+                    'CTs on A and C alone give no I2 in an earth fault; use "residual"', "polarising"
+                )
+            return NegativeSequenceDirectional(self, meter, current)
         return Directional(
             self,
             meter,
@@ -142,8 +171,11 @@ class Directional(Threshold):
         level, self._cosines = np.empty(self._currents.values.shape), np.empty(self._currents.values.shape)
         self._held = np.zeros(len(level), np.uint16)
         found = Found(level, self._cosines, self._held)
-        judge(self._currents.values, self._voltages.values, self._setting, self._phases, found)
+        judge(self._currents.values, self.polarising(), self._setting, self._phases, found)
         return level
+
+    def polarising(self) -> Phasors:
+        return self._voltages.values
 
     def held(self, frame: Frame) -> Status:
         return self._held
@@ -161,3 +193,20 @@ class Directional(Threshold):
             *super().readings(),
             Reading("Angle from the set direction", "deg", angles, self.labels, self._sector),
         ]
+
+
+class NegativeSequenceDirectional(Directional):
+    def __init__(self, settings: DirectionalEarthSettings, meter: Meter, current: signals.Signal) -> None:
+        inputs = meter.ratings.inputs
+        voltages = signals.star_voltages(inputs)
+        super().__init__(settings, meter, current, voltages, projects=False)
+        self._v2 = meter.sequence(voltages, "negative")
+        self._i2 = meter.sequence(signals.phase_currents(inputs, settings.winding), "negative")
+        self._least_i2 = LEAST_NEGATIVE * settings.pickup / 3
+
+    def polarising(self) -> Phasors:
+        """−3·V2, turned so that the earth current stands to it as I2 does to −V2."""
+        turn = self._currents.values * self._i2.values.conj()
+        size = np.abs(turn)
+        counts = (np.abs(self._i2.values) > self._least_i2) & (size > 0)
+        return np.asarray(-3 * self._v2.values * np.divide(turn, size, out=np.zeros_like(turn), where=counts))

@@ -90,6 +90,12 @@ def _directional(stage: Any) -> list[Bound]:
     size = _timed(("fundamental", place, stage.winding), stage)
     if stage.function == "67":  # what it remembers of a lost voltage depends on `least_voltage`
         return [size, _below(("angle", *axis, stage.least_voltage), stage.sector, 1.0)]
+    if stage.polarising != "residual":  # the I2 that it needs depends on `pickup`
+        return [
+            size,
+            _below(("I2 angle", *axis, stage.pickup), stage.sector, 1.0),
+            _above(("V2",), stage.least_voltage),
+        ]
     bounds = [size, _below(("angle", *axis), stage.sector, 1.0), _above(("residual",), stage.least_voltage)]
     return bounds + [_timed(("projection", *axis), stage)] * (stage.measurement == "projection")
 

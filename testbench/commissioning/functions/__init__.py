@@ -2,7 +2,7 @@
 
 from testbench.commissioning.drafting import Writer
 from testbench.commissioning.functions.control import breaker_failure, followers, recloser
-from testbench.commissioning.functions.current import directional, overcurrent
+from testbench.commissioning.functions.current import directional, overcurrent, restriking
 from testbench.commissioning.functions.differential import biased, earth_fault, transformer
 from testbench.commissioning.functions.machine import power, start_limit, starts
 from testbench.commissioning.functions.supervision import ct_failure, fuse_failure
@@ -14,6 +14,7 @@ WRITERS: dict[str, Writer] = {
     "51V": overcurrent.VOLTAGE_RESTRAINED,
     "46": overcurrent.UNBALANCE,
     **dict.fromkeys(("67", "67N"), directional.DIRECTIONAL),
+    "67NI": restriking.RESTRIKING,
     **dict.fromkeys(("27", "59"), levels.PHASE_VOLTAGE),
     "59N": levels.RESIDUAL_VOLTAGE,
     **dict.fromkeys(("27D", "27R"), levels.SUPPLY),

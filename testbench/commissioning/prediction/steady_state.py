@@ -19,7 +19,7 @@ from firmware_models.stage import StageSettings
 from relaysim.injection.generator import Harmonic
 from relaysim.injection.phases import phase_turn
 from testbench import equations
-from testbench.commissioning.prediction import supervision
+from testbench.commissioning.prediction import polarising, supervision
 
 _ANGLE_DOUBT = 3.0  # degrees
 CURRENT_DOUBT, _VOLTAGE_DOUBT = 0.08, 0.015  # a current overshoots when it steps
@@ -111,15 +111,8 @@ def _rated_voltage(now: Moment) -> float:
 
 
 def _directional(stage: Any, now: Moment) -> Outlook:
-    inputs = now.ratings.inputs
-    if stage.function == "67":
-        lines, sign = now.line_voltages, 1 if now.ratings.relay.rotation == "ABC" else -1
-        pairs = list(zip(now.currents(stage.winding), (sign * lines[n] for n in (1, 2, 0)), strict=True))
-    else:
-        earth = signals.neutral_current if stage.current == "neutral" else signals.residual_current
-        pairs = [(now.of(earth(inputs, stage.winding))[0], -now.of(signals.residual_voltage(inputs))[0])]
     outlooks = []
-    for current, voltage in pairs:
+    for current, voltage in polarising.pairs(stage, now):
         axis = voltage * cmath.rect(1 if stage.direction == "forward" else -1, math.radians(stage.angle))
         angle = abs(cmath.phase(current * axis.conjugate()))
         size = abs(
@@ -232,6 +225,7 @@ _OUTLOOKS: dict[str, Callable[[Any, Moment], Outlook]] = {
     **dict.fromkeys(("50", "51", "50N", "51N", "50G", "51G"), _overcurrent),
     "51V": _restrained,
     **dict.fromkeys(("67", "67N"), _directional),
+    "67NI": lambda stage, now: Outlook(*polarising.pulses(stage, now)),
     "46": lambda stage, now: _timed(stage, now.sequence(now.currents(stage.winding), -1)),
     **dict.fromkeys(("27", "59"), _phase_voltage),
     "59N": lambda stage, now: Outlook.near(

@@ -54,6 +54,9 @@ ORDINARY = [
     _case(
         _FEEDER, "67N", pickup="20 A", **_TIMED, angle="90 deg", measurement="projection", direction="reverse"
     ),
+    _case(_FEEDER, "67N", pickup="40 A", **_TIMED, angle="-70 deg", polarising="negative-sequence"),
+    _case(_FEEDER, "67N", pickup="9 A", angle="-70 deg", polarising="negative-sequence", current="neutral"),
+    _case(_FEEDER, "67NI", pickup="20 A", current="neutral", pulses=4, delay="400 ms"),
     _case(_MACHINE, "46", pickup="20 %", **_TIMED),
     _case(_MACHINE, "46", pickup="10 %", i2t=10),
     _case(_FEEDER, "27", pickup="80 %", delay="1 s", dead_bus="10 %"),
