@@ -8,9 +8,10 @@ class RelaysimError(Exception):
 class BadValueError(RelaysimError, ValueError):
     """One wrong value. `key` names the setting when the code that raises the error knows it."""
 
-    def __init__(self, message: str, key: str | None = None) -> None:
+    def __init__(self, message: str, key: str | None = None, *inner: str) -> None:
+        """If `key` is that of a table, `inner` leads on to the setting."""
         super().__init__(message)
-        self.key = key
+        self.key, self.inner = key, inner
 
 
 class NotConfiguredError(BadValueError):

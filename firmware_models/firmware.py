@@ -7,9 +7,10 @@ from firmware_models.kernels.arrays import Floats
 from firmware_models.measurement.meter import Meter
 from firmware_models.measurement.sampler import Sampled, Sampler
 from firmware_models.measurement.signals import line_voltages
+from firmware_models.running import reset, runners
 from firmware_models.settings.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS, Ratings
 from firmware_models.stage import Element, Frame, StageSettings
-from firmware_models.trip_logic import Change, Event, Stage, runners
+from firmware_models.trip_logic import Change, Event, Stage
 
 Groups = Mapping[str, Mapping[str, StageSettings]]
 """The stages of setting groups A and B, by name."""
@@ -78,8 +79,7 @@ class Firmware:
             self.select_group("B" if value else "A")
 
     def reset(self) -> None:
-        for stage in self.stages.values():
-            stage.reset(self.time, self.changes)
+        reset(self.stages, self.inputs, self.time, self.changes)
 
     def feed(self, block: Floats) -> list[Event]:
         if self._trace_count != len(self.meter.traces):

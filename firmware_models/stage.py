@@ -7,9 +7,10 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
+from firmware_models.errors import BadValueError
 from firmware_models.kernels.arrays import Floats, Mask, Status
 from firmware_models.measurement.meter import Meter, Trace
-from firmware_models.settings.fields import Names, Quantity, Table
+from firmware_models.settings.fields import Names, Quantity, Table, suggestion
 from firmware_models.settings.ratings import Ratings
 from firmware_models.settings.units import Bases, Kind
 from firmware_models.status import HELD, HELD_SHIFT
@@ -33,6 +34,8 @@ class Frame:
     """Binary inputs and temperatures; they do not change within a block."""
     status: dict[str, Status] = field(default_factory=dict)
     """Of the stages that have run so far."""
+    earlier: Mapping[str, Status] = field(default_factory=dict)
+    """Of the stages at which a loop is cut, each sample holding the status of the one before."""
 
 
 class Restraint(NamedTuple):
@@ -106,6 +109,18 @@ class Element(ABC):
     def restore(self, memory: Mapping[str, float]) -> None:  # noqa: B027
         """Load what `memory` returned."""
 
+    @property
+    def is_counting(self) -> bool:
+        """Whether a timer is running that no pickup shows."""
+        return False
+
+    def assumptions(self) -> list[str]:
+        """What it had to assume about the time before the first sample, for the verdict's warnings."""
+        return []
+
+    def look_again(self, now: Frame) -> None:  # noqa: B027
+        """Just before its reset, if it is or follows an equation. `now` is one sample of what it follows, reset."""
+
     def reset(self) -> int:
         """The operator's reset. Returns the status bits that it releases."""
         return 0
@@ -124,6 +139,8 @@ class StageSettings(Table):
     """ANSI number and title of each function that this class configures."""
     watches_all: ClassVar[bool] = False
     """Whether the element reads the status of every stage that has run before it, and so must run last."""
+    reads_outputs: ClassVar[bool] = False
+    """Whether the element is an equation, which may read any output of the stages that it follows."""
     needs_voltage: ClassVar[bool] = False
     """Whether a lost VT phase fools the function, so that 60FL blocks it."""
 
@@ -168,6 +185,24 @@ class StageSettings(Table):
     def follows(self) -> Sequence[str]:
         """The stages whose status the element reads."""
         return ()
+
+    def may_read_late(self) -> Sequence[str]:
+        """Those that it follows only through a delay or a latch, so that a loop may be cut there."""
+        return ()
+
+    @property
+    def reads_position(self) -> bool:
+        """Whether it must know if the breaker is open."""
+        return False
+
+    def check_names(self, names: Sequence[str]) -> None:
+        """Refuse to follow a stage that is not among `names`."""
+        for followed in self.follows():
+            if followed not in names:
+                raise BadValueError(f'unknown stage "{followed}"; {suggestion(followed, names)}')
+
+    def check_outputs(self, groups: Sequence[Mapping[str, "StageSettings"]]) -> None:
+        """Refuse to read an output that a stage does not have."""
 
     def among(self, stages: Mapping[str, "StageSettings"]) -> Self:
         """These settings, checked against and completed from the other stages of the group."""

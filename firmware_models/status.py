@@ -6,6 +6,7 @@ PICKUP: Final = 0b111
 """One bit for each phase."""
 OPERATE: Final = 1 << 3
 ALARM: Final = 1 << 4
+"""An alarm level. For the stages that follow this one, the trip logic adds the output of a stage that only alarms."""
 HELD_SHIFT: Final = 5
 HELD: Final = PICKUP << HELD_SHIFT
 """The phases that are past their threshold but held back."""

@@ -1,15 +1,13 @@
 """Turns the elements' status into events and outputs: blocking, latching, alarm-only stages."""
 
-from collections.abc import Callable, Mapping
-from copy import deepcopy
-from dataclasses import dataclass
-from graphlib import CycleError, TopologicalSorter
+from collections.abc import Callable
+from copy import copy, deepcopy
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from firmware_models import status as bits
-from firmware_models.errors import BadValueError
 from firmware_models.kernels.arrays import Mask, Status
 from firmware_models.kernels.compiler import kernel
 from firmware_models.stage import Element, Frame, Restraint, StageSettings
@@ -62,6 +60,8 @@ class Stage:
         """By a remote order."""
         self.first: dict[str, float] = {}
         """The time of the first event of each kind."""
+        self.read_late: tuple[str, ...] = ()
+        """The stages that it reads as they were one sample before."""
         self._status = 0
         self._has_operated = False
         self._phases_seen = 0
@@ -76,10 +76,33 @@ class Stage:
     def _status_of(self, element: Element | None, frame: Frame) -> Status:
         if element is None or not self.settings.enabled:
             return np.zeros(len(frame.time), np.uint16)
-        if not (self.settings.blocked_by or self.inhibited):
-            return element.run(frame, None)
-        status = element.run(frame, blocking(self.settings, frame, self.inhibited))
-        return self._after_supervision(status, frame)
+        may_be_blocked, seen = self.settings.blocked_by or self.inhibited, frame
+        if self.read_late:
+            seen = replace(
+                frame, status=frame.status | {name: frame.earlier[name] for name in self.read_late}
+            )
+        status = element.run(seen, blocking(self.settings, frame, self.inhibited) if may_be_blocked else None)
+        return (
+            self._after_supervision(status, frame)
+            if may_be_blocked or self.settings.reads_outputs
+            else status
+        )
+
+    def _is_undecided(self, frame: Frame) -> Mask:
+        """Where supervision may be about to block it; or, if it is an equation, a stage that it reads."""
+        read = set(self.settings.follows()) - set(self.read_late) if self.settings.reads_outputs else ()
+        undecided = np.zeros(len(frame.time), np.bool_)
+        for source in (*self.settings.blocked_by, *read):
+            if source in frame.status:
+                undecided |= frame.status[source] & (bits.DECIDING | bits.HELD) == bits.DECIDING
+        return undecided
+
+    def _shown(self, status: Status, latched: bool, frame: Frame) -> Status:
+        """As other stages see it. A pickup that supervision may yet block says so, for the equations that read it."""
+        if self.settings.blocked_by or self.settings.reads_outputs:
+            in_doubt = (status & bits.PICKUP != 0) & (status & (bits.HELD | bits.OPERATE) == 0)
+            status = status | (in_doubt & self._is_undecided(frame)) * np.uint16(bits.DECIDING)
+        return with_trip_output(status, self.settings, latched)
 
     def _after_supervision(self, status: Status, frame: Frame) -> Status:
         """It does not begin to operate while a stage that may block it is still deciding. Its timer runs on."""
@@ -87,15 +110,23 @@ class Stage:
         if not operates.any():
             self._has_operated = False
             return status
-        free = operates.copy()
-        for source in self.settings.blocked_by:
-            if source in frame.status:
-                free &= frame.status[source] & (bits.DECIDING | bits.HELD) != bits.DECIDING
+        free = operates & ~self._is_undecided(frame)
         samples = np.arange(len(status))
         last_free = np.maximum.accumulate(np.where(free, samples, -1 if self._has_operated else -2))
         goes = last_free > np.maximum.accumulate(np.where(operates, -2, samples))
         self._has_operated = bool(goes[-1])
         return np.where(operates & ~goes, status ^ bits.OPERATE, status).astype(np.uint16)
+
+    def seen_now(self) -> Status:
+        """Its present status as other stages see it, as one sample."""
+        return with_trip_output(np.full(1, self._status, np.uint16), self.settings, self.latched)
+
+    def rehearse(self, frame: Frame, is_preview: bool) -> None:
+        """Give `frame` the status that a preview or a run would, and change nothing else."""
+        element = (self._twin if is_preview else None) or self.element
+        status = copy(self)._status_of(deepcopy(element, {id(self.settings): self.settings}), frame)
+        latched = self.latched or (bool(self._status & bits.OPERATE) and self.settings.latches)
+        frame.status[self.name] = status if is_preview else self._shown(status, latched, frame)
 
     def previewer(self) -> Callable[[Frame, list[Event], list[Change]], None]:
         """Runs a copy of the element, which gives other stages a status and reports nothing."""
@@ -112,8 +143,8 @@ class Stage:
         sample = _next_change(status, 0, self._status)
         operated = bool(self._status & bits.OPERATE)
         self.latched |= operated and self.settings.latches  # the setting may have changed since it operated
-        at_rest = sample == len(status) and not (operated or self.latched)
-        frame.status[self.name] = status if at_rest else with_trip_output(status, self.settings, self.latched)
+        at_rest = sample == len(status) and not (operated or self.latched or self._status & bits.PICKUP)
+        frame.status[self.name] = status if at_rest else self._shown(status, self.latched, frame)
         while sample < len(status):
             self._change(int(status[sample]), sample, frame, events)
             self.refresh(float(frame.time[sample]), changes)
@@ -190,10 +221,10 @@ class Stage:
 
 def with_trip_output(status: Status, stage: StageSettings, latched: bool) -> Status:
     """An element's status as other stages see it. `latched` is the state of its latch before this block."""
-    if stage.action != "trip":
-        return status
     operates = status & bits.OPERATE != 0
     holds = (np.logical_or.accumulate(operates) & stage.latches) | latched
+    if stage.action != "trip":
+        return np.asarray(status | (operates | holds) * np.uint16(bits.ALARM))
     return np.asarray(status | operates * np.uint16(bits.TRIP) | holds * np.uint16(bits.TRIP | bits.LOCKOUT))
 
 
@@ -225,53 +256,3 @@ def _next_change(status: Status, start: int, last: int) -> int:
             if status[n] != last:
                 return n
     return len(status)
-
-
-class Step(NamedTuple):
-    name: str
-    sources: list[str]
-    """The stages whose status it reads."""
-    is_preview: bool = False
-
-
-def running_steps(stages: Mapping[str, StageSettings]) -> list[Step]:
-    """How one group runs. A recloser watches every other stage, and so comes as late as it can.
-
-    Stages that it blocks must come later still, yet their trips must stop it too. It then runs twice: a preview
-    for them to read, and the run that counts, at the very end.
-    """
-    order, late = running_order(stages), list[str]()
-    for name in order:
-        if stages[name].watches_all or set(late) & {*stages[name].blocked_by, *stages[name].follows()}:
-            late.append(name)
-    watchers = [name for name in late if stages[name].watches_all]
-    again = watchers if watchers != late else []
-    first_round = [name for name in order if name not in late] + late
-    steps = []
-    for place, name in enumerate(first_round + again):
-        stage = stages[name]
-        sources = first_round[:place] if stage.watches_all else (*stage.blocked_by, *stage.follows())
-        others = [other for other in sources if other in stages and other != name]
-        steps.append(Step(name, others, name in again and place < len(first_round)))
-    return steps
-
-
-def runners(stages: Mapping[str, Stage]) -> list[Callable[[Frame, list[Event], list[Change]], None]]:
-    """What to call for each frame, in order."""
-    steps = running_steps({name: stage.settings for name, stage in stages.items()})
-    return [stages[step.name].previewer() if step.is_preview else stages[step.name].run for step in steps]
-
-
-def running_order(*groups: Mapping[str, StageSettings]) -> list[str]:
-    """Every stage after those that block it or that it follows."""
-    sorter: TopologicalSorter[str] = TopologicalSorter()
-    for stages in groups:
-        for name, stage in stages.items():
-            sorter.add(name, *(other for other in (*stage.blocked_by, *stage.follows()) if other in stages))
-    try:
-        return list(sorter.static_order())
-    except CycleError as error:
-        loop = error.args[1]
-        raise BadValueError(
-            f"stages wait on each other in a loop ({' -> '.join(loop)}); remove one link", loop[0]
-        ) from None

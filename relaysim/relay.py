@@ -10,6 +10,7 @@ from firmware_models.errors import BadValueError
 from firmware_models.firmware import Firmware
 from firmware_models.measurement.tracking.state import HIGHEST, LOWEST, Trouble
 from firmware_models.settings.fields import choose
+from firmware_models.settings.ratings import BREAKER_OPEN
 from firmware_models.trip_logic import Event, Stage
 from relaysim.settings import Settings
 
@@ -85,6 +86,7 @@ class Relay:
         self.inputs = tuple(settings.ratings.inputs.analog())
         """The name of each column of a block."""
         self._firmware = Firmware(settings.ratings, settings.groups, self.sample_rate)
+        self._knows_position = self._ran_without_position = False
 
     def feed(self, block: ArrayLike) -> list[Event]:
         """Run on `block`, [samples, len(inputs)] in primary A and V, and return its events in order."""
@@ -93,6 +95,7 @@ class Relay:
             raise BadValueError(
                 f"a block is [samples, {len(self.inputs)}] for {', '.join(self.inputs)}; got {samples.shape}"
             )
+        self._ran_without_position |= not self._knows_position
         return self._firmware.feed(samples)
 
     @property
@@ -111,10 +114,19 @@ class Relay:
 
     @property
     def warnings(self) -> list[str]:
-        """Where the frequency or the sample rate has so far been outside the range in which measurements hold."""
-        return low_rate_warning(self.sample_rate) + range_warnings(
+        """Where the frequency or the sample rate has so far been outside the range in which measurements hold.
+
+        Also if a stage has read the breaker's position without being told it.
+        """
+        warnings = low_rate_warning(self.sample_rate) + range_warnings(
             self._firmware, {n: n for n in self.inputs}
         )
+        if self._ran_without_position and (reader := self.settings.position_reader()):
+            cure = f'call set_input("{BREAKER_OPEN}", is_open) before the first block'
+            warnings.append(
+                f'stage "{reader}" was not told the breaker\'s position, and took it as closed; {cure}'
+            )
+        return warnings
 
     @property
     def group(self) -> str:
@@ -127,7 +139,9 @@ class Relay:
 
     def set_input(self, name: str, value: float) -> None:
         """Set a binary input (I11 to I26), or a temperature in °C (T1 to T8), from the next sample on."""
-        self._firmware.set_input(choose(name, self._firmware.inputs, "input"), float(value))
+        name = choose(name, self._firmware.inputs, "input")
+        self._firmware.set_input(name, float(value))
+        self._knows_position |= name == BREAKER_OPEN
 
     def reset(self) -> None:
         """Release the latches of the stages that no longer operate."""

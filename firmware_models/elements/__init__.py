@@ -1,6 +1,6 @@
 """The protection functions. A new one is a file in its family's folder and an entry in `_FAMILIES`."""
 
-from firmware_models.elements.control import breaker_failure, followers, recloser
+from firmware_models.elements.control import breaker_failure, followers, logic, recloser
 from firmware_models.elements.current import (
     directional,
     overcurrent,
@@ -51,6 +51,7 @@ _FAMILIES: tuple[type[StageSettings], ...] = (
     followers.LockoutSettings,
     followers.LogicSelectivitySettings,
     recloser.RecloserSettings,
+    logic.LogicSettings,
 )
 
 FUNCTIONS = {function: family for family in _FAMILIES for function in family.functions}

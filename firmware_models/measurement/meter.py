@@ -29,6 +29,10 @@ class Trace:
         self.values: NDArray[Any] = np.empty((0, 0))
         self.all_values: NDArray[Any] = self.values
 
+    def __deepcopy__(self, _: object) -> "Trace":
+        """The copy of an element reads the same meter."""
+        return self
+
 
 class Meter:
     """Elements order their traces when they are built; equal orders share one trace.

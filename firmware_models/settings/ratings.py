@@ -12,6 +12,8 @@ from firmware_models.settings.fields import Choices, CtRatio, Current, Quantity,
 from firmware_models.settings.units import Bases, Kind, Ratio
 
 BINARY_INPUTS = ("I11", "I12", "I13", "I14", "I21", "I22", "I23", "I24", "I25", "I26")
+BREAKER_OPEN, BREAKER_CLOSED = "I11", "I12"
+"""The inputs of the breaker's auxiliary contacts, 52b and 52a. A stage takes the position from the first."""
 TEMPERATURE_INPUTS = tuple(f"T{number}" for number in range(1, 9))
 
 BinaryInput = Annotated[

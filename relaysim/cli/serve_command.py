@@ -106,7 +106,10 @@ def serve(
         rate = stream_rate if stream else _SAMPLES_PER_CYCLE * settings.frequency
         if play:
             recorded = prepare(
-                settings, read_record(play, encoding), **options.replay_options(settings, mapping, values)
+                settings,
+                read_record(play, encoding),
+                has_breaker=True,
+                **options.replay_options(settings, mapping, values),
             ).waveforms
             settings, rate = recorded.settings, recorded.sample_rate
             for warning in recorded.warnings:

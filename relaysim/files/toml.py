@@ -101,7 +101,9 @@ def validate(
 
 def problem_from(error: BadValueError, place: Place) -> Problem:
     return Problem(
-        (*place, error.key) if error.key else place, str(error), isinstance(error, NotConfiguredError)
+        (*place, error.key, *error.inner) if error.key else place,
+        str(error),
+        isinstance(error, NotConfiguredError),
     )
 
 

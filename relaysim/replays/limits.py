@@ -13,5 +13,7 @@ def all_warnings(waveforms: Waveforms, played: Firmware) -> list[str]:
     ]
     names = {name: waveforms.title(name) for name in waveforms.inputs}
     idle = [] if played.has_run else ["no stage has run: the record ends before its first cycle is measured"]
-    warnings = [*waveforms.warnings, *spoilt, *range_warnings(played, names), *idle]
+    elements = {name: stage.element for name, stage in played.stages.items() if stage.element}
+    assumed = [f'stage "{name}": {text}' for name, one in elements.items() for text in one.assumptions()]
+    warnings = [*waveforms.warnings, *spoilt, *range_warnings(played, names), *idle, *assumed]
     return list(dict.fromkeys(warnings))

@@ -13,6 +13,7 @@ from relaysim.held_fault.holding import Extended
 from relaysim.records.reading import as_record
 from relaysim.replays.advice import advise
 from relaysim.replays.player import Playback
+from relaysim.replays.position import check_position
 from relaysim.settings import Settings
 from relaysim.settings.channel_choice import ChannelChoice, input_name
 from relaysim.wiring.scaling import Side
@@ -29,11 +30,14 @@ def prepare(
     values: Side | None = None,
     extend: str | float | None = None,
     extend_at: str | float | None = None,
+    has_breaker: bool = False,
 ) -> Playback:
+    """A relay that `has_breaker` is in service, and needs no position from the record."""
     settings = settings if isinstance(settings, Settings) else Settings.load(settings)
     side: Any = values and choose(values, ("primary", "secondary"), "kind of values")
     waveforms = Waveforms(settings, as_record(record), channel_choices(channels or {}), side)
     waveforms.warnings += advise(waveforms)
+    waveforms.warnings += [] if has_breaker else check_position(waveforms)
     seconds, at = extension(extend, extend_at, settings)
     if not seconds:
         return Playback(waveforms, waveforms)

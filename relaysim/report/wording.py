@@ -79,6 +79,7 @@ def outcome(verdict: Findings, name: str) -> str:
 
 def _action(verdict: Findings, name: str) -> str:
     stage = verdict.stages[name]
+    is_equation = stage.function == "logic"
     if stage.trip_time is not None:
         return "tripped" + (
             f", at up to {stage.peak_multiple:.2f} x pickup" * (1 < stage.peak_multiple < LARGEST_MULTIPLE)
@@ -90,11 +91,16 @@ def _action(verdict: Findings, name: str) -> str:
         return "is disabled"
     held = " and ".join(restraint(event) for event in verdict.restraints(name)[:1])
     if stage.pickup_time is not None:
-        timer = f"picked up ({stage.peak_multiple:.2f} x) and got {int(stage.progress * 100)} % of the way to a trip"
+        size = "" if is_equation else f" ({stage.peak_multiple:.2f} x)"
+        timer = f"picked up{size} and got {int(stage.progress * 100)} % of the way to a trip"
         return timer + (f", then was held by {held}" if held else "")
     if held:
         return f"was held by {held}"
-    return f"reached {stage.peak_multiple * 100:.0f} % of pickup"
+    return (
+        "found its equation false throughout"
+        if is_equation
+        else f"reached {stage.peak_multiple * 100:.0f} % of pickup"
+    )
 
 
 STAGE_HEADINGS = ("Stage", "ANSI", "Pickup", "Trip", "Phases", "Outcome")

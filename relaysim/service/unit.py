@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime, timedelta
 
 from firmware_models.kernels.arrays import Floats
+from firmware_models.settings.ratings import BREAKER_CLOSED, BREAKER_OPEN
 from firmware_models.trip_logic import Change, Outputs
 from relaysim.errors import SettingsError
 from relaysim.injection.generator import RESET, State
@@ -18,7 +19,6 @@ from relaysim.service.state import SavedState
 from relaysim.service.storage import Storage
 from relaysim.settings import Settings
 
-BREAKER_OPEN, BREAKER_CLOSED = "I11", "I12"
 RECORDING = "recording"
 _LONGEST_BLOCK = 0.04
 _READINGS_AGE = 0.02

@@ -100,6 +100,10 @@ class Settings:
         both = {id(stage): (name, stage) for stages in self.groups.values() for name, stage in stages.items()}
         return [(name, stage) for name, stage in both.values() if stage.enabled]
 
+    def position_reader(self) -> str | None:
+        """The first enabled stage that must know whether the breaker is open."""
+        return next((name for name, stage in self.enabled_stages() if stage.reads_position), None)
+
     def inputs_in_use(self) -> dict[str, str]:
         """Each waveform, binary and temperature input that is read, with the first stage that reads it."""
         meter = Meter(self.ratings)

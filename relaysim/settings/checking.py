@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 from firmware_models.elements import FUNCTIONS
 from firmware_models.errors import BadValueError
 from firmware_models.measurement.meter import Meter
-from firmware_models.settings.fields import choose, fold, suggestion
+from firmware_models.ordering import running_order
+from firmware_models.settings.fields import choose, fold
 from firmware_models.settings.ratings import (
     BINARY_INPUTS,
     General,
@@ -18,7 +19,6 @@ from firmware_models.settings.ratings import (
 )
 from firmware_models.settings.units import Bases
 from firmware_models.stage import StageSettings
-from firmware_models.trip_logic import running_order
 from relaysim.files import toml
 from relaysim.files.toml import Place, Problem, Source
 from relaysim.settings.changing import spelling_in, with_value
@@ -70,8 +70,9 @@ def check(document: Mapping[str, Any], source: Source) -> Checked:
             problems.append(Problem(("stages", name), "choose a name of 1 to 64 letters that no input has"))
         elif both := check_stage(name, table, ratings, list(tables), stage_problems):
             groups["A"][name], groups["B"][name] = both
-    if not stage_problems:
+    if not stage_problems and len(groups["A"]) == len(tables):
         link(groups, stage_problems, list(groups["A"]))
+        _check_outputs(groups, stage_problems)
     # A CT that is mistyped is one problem, not one more for each stage that needs it.
     problems += [problem for problem in stage_problems if ratings_are_sound or not problem.lacks_rating]
     try:
@@ -111,6 +112,16 @@ def _guarded(name: str, stage: StageSettings, group: Mapping[str, StageSettings]
         if other.enabled and other.guards(name, stage) and source not in stage.blocked_by
     ]
     return stage.model_copy(update={"blocked_by": (*stage.blocked_by, *guards)}) if guards else stage
+
+
+def _check_outputs(groups: Mapping[str, Mapping[str, StageSettings]], problems: list[Problem]) -> None:
+    for name in groups["A"]:
+        for group, inner in (("A", ()), ("B", ("group_b",))):
+            try:
+                groups[group][name].check_outputs(list(groups.values()))
+            except BadValueError as error:
+                problems.append(toml.problem_from(error, ("stages", name, *inner)))
+                break
 
 
 def _shared_with_b(stage: StageSettings, group_b: Mapping[str, StageSettings]) -> StageSettings:
@@ -223,9 +234,7 @@ def _check_group(
             known = [*names, *BINARY_INPUTS]
             sources = tuple(choose(source, known, "blocking stage or input") for source in stage.blocked_by)
             stage = stage.model_copy(update={"blocked_by": sources})
-        for followed in stage.follows():
-            if followed not in names:
-                raise BadValueError(f'unknown stage "{followed}"; {suggestion(followed, names)}')
+        stage.check_names(names)
         if stage.enabled:
             stage.build(meter)
     except BadValueError as error:

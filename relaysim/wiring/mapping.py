@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from firmware_models.errors import BadValueError
-from firmware_models.settings.ratings import BINARY_INPUTS, Ratings, suffix
+from firmware_models.settings.ratings import BINARY_INPUTS, BREAKER_CLOSED, BREAKER_OPEN, Ratings, suffix
 from relaysim.errors import MappingError, SettingsError
 from relaysim.records.recognition import ChannelSet, plain_name, sets_in
 from relaysim.records.record import Record
@@ -56,6 +56,7 @@ def map_channels(settings: Settings, record: Record, choices: Mapping[str, Chann
         channels = record.digital if name in BINARY_INPUTS else record.analog
         if [channel.name for channel in channels].count(name) == 1:
             feeds[name] = _resolve(name, ChannelChoice(channel=name), record)
+    _take_position_from_52a(settings, record, feeds)
     for name in choices:
         if name in WAVEFORM_INPUTS and name not in wired:
             raise MappingError(f"{record.name}: {name} is mapped, but [inputs] gives only {', '.join(wired)}")
@@ -73,6 +74,15 @@ def map_channels(settings: Settings, record: Record, choices: Mapping[str, Chann
         raise MappingError(f"{record.name}: " + "\n".join(problems))
     order = [*wired, *sorted(name for name in feeds if name not in WAVEFORM_INPUTS)]
     return ChannelMap(settings, {name: feeds[name] for name in order if name in feeds}, required)
+
+
+def _take_position_from_52a(settings: Settings, record: Record, feeds: dict[str, Feed]) -> None:
+    """Most records have only the contact that is on while the breaker is closed."""
+    if settings.position_reader() and BREAKER_OPEN not in feeds:
+        if BREAKER_CLOSED not in feeds and [one.name for one in record.digital].count(BREAKER_CLOSED) == 1:
+            feeds[BREAKER_CLOSED] = _resolve(BREAKER_CLOSED, ChannelChoice(channel=BREAKER_CLOSED), record)
+        if closed := feeds.get(BREAKER_CLOSED):
+            feeds[BREAKER_OPEN] = closed._replace(factor=-closed.factor)
 
 
 def _resolve(name: str, choice: ChannelChoice, record: Record) -> Feed:

@@ -8,7 +8,7 @@ import numpy as np
 from firmware_models.errors import BadValueError
 from firmware_models.kernels.arrays import Floats
 from firmware_models.measurement.regrid import regrid
-from firmware_models.settings.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS
+from firmware_models.settings.ratings import BINARY_INPUTS, BREAKER_OPEN, TEMPERATURE_INPUTS
 from relaysim.errors import RecordError
 from relaysim.records.record import MOST_SAMPLES, Record
 from relaysim.relay import FEWEST_SAMPLES_PER_CYCLE, FULL_ACCURACY_RATE, HIGHEST_SAMPLE_RATE, low_rate_warning
@@ -192,7 +192,8 @@ class Waveforms:
             f"one channel feeds both {' and '.join(names)}" for names in users.values() if len(names) > 1
         ]
         for name, stage in self._map.required.items():
-            if name not in self._map.feeds:
+            # A replay refuses to guess the position, and a served relay has a breaker of its own.
+            if name not in self._map.feeds and not (name == BREAKER_OPEN and self.settings.position_reader()):
                 self.warnings.append(
                     f'stage "{stage}" reads input {name}, which has no channel and stays off'
                 )

@@ -39,7 +39,10 @@ def stream(
 
     settings = options.load_settings(settings_file)
     recorded = prepare(
-        settings, read_record(record, encoding), **options.replay_options(settings, mapping, values)
+        settings,
+        read_record(record, encoding),
+        has_breaker=True,
+        **options.replay_options(settings, mapping, values),
     ).waveforms
     if recorded.inputs != tuple(settings.ratings.inputs.analog()):
         raise RelaysimError(f"{record} feeds {', '.join(recorded.inputs)}; state that connection in [inputs]")

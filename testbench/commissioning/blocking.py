@@ -127,21 +127,24 @@ def _other_inputs(subject: Subject, stimuli: list[Stimulus]) -> Iterator[_Tried]
     """An input that blocks or starts the cause of one stimulus may leave another alone."""
     waiting = list(BINARY_INPUTS)
     for own in stimuli:
-        if harmless := [name for name in waiting if _is_harmless(subject, own, name)]:
+        harmless: list[str] = []
+        for name in waiting:  # an equation may block on two inputs that are each harmless
+            harmless += [name] * _is_harmless(subject, own, name, harmless)
+        if harmless:
             title = "other inputs" if len(waiting) == len(BINARY_INPUTS) else ", ".join(harmless)
             states = _with_inputs(own.until(own.shows_in), harmless)
             yield harmless, from_cold(states, f"{title} on", **{own.sign: "seen"})
         waiting = [name for name in waiting if name not in (*harmless, *subject.stage.blocked_by)]
 
 
-def _is_harmless(subject: Subject, own: Stimulus, name: str) -> bool:
+def _is_harmless(subject: Subject, own: Stimulus, name: str, along_with: list[str]) -> bool:
     prediction, stage = subject.prediction, subject.stage
     # Any trip may lock a recloser out.
     followed = (name for one in (subject.name, *own.causes) for name in subject.stages[one].follows())
     heeded = subject.stages if stage.function == "79" else (subject.name, *own.causes, *followed)
     if any(name in subject.stages[one].slow_inputs() for one in heeded):
         return False
-    course = prediction.course(_with_inputs(own.until(own.shows_in), [name]))
+    course = prediction.course(_with_inputs(own.until(own.shows_in), [*along_with, name]))
     return all(prediction.is_free(one, course) for one in (subject.name, *own.causes))
 
 

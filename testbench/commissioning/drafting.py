@@ -79,6 +79,8 @@ class Subject:
     """The load of a running motor, and how long it takes to end a start, so that 48 stays quiet."""
     inputs_on: tuple[str, ...] = ()
     """Binary inputs that block the stages which block this one."""
+    seeking: tuple[str, ...] = ()
+    """The logic stages whose stimuli are being sought, so that a loop ends."""
 
     @property
     def ratings(self) -> Ratings:
@@ -116,14 +118,14 @@ class Subject:
     def is_free(self, states: Timed) -> bool:
         """Whether nothing would block the stage during these states."""
         is_plain = not (self.stage.blocked_by or self.prediction.standing_inputs)
-        return is_plain or self.prediction.is_free(self.name, self.prediction.course(self._applied(states)))
+        return is_plain or self.prediction.is_free(self.name, self.prediction.course(self.applied(states)))
 
     def _passing(self, state: Draft) -> Draft:
         """With what this variant adds to every state."""
         loaded = dict.fromkeys(self.inputs_on, True) | (self.run_up[1] if self.run_up else {}) | state
         return loaded | {"through": True} if self.is_through else loaded
 
-    def _applied(self, states: Timed) -> Timed:
+    def applied(self, states: Timed) -> Timed:
         lead_in = [(self.run_up[0], self.healthy)] if self.run_up else []
         return [(time, self._passing(state)) for time, state in (*lead_in, *states)]
 
@@ -136,18 +138,18 @@ class Subject:
     def stimuli(self) -> Iterator[Stimulus]:
         """Those that nothing blocks, the usual one first. Failing those, detours."""
         is_found = False
-        for one in self._free_stimuli():
+        for one in self.free_stimuli():
             is_found = True
             yield one
         if self.stage.enabled and not (is_found or self.guarded):
             yield from self.detours(self)
 
-    def _free_stimuli(self) -> Iterator[Stimulus]:
+    def free_stimuli(self) -> Iterator[Stimulus]:
         for variant in self.variants() if self.stage.enabled else ():
             for one in self.writers[self.stage.function].stimuli(variant, self.stage):
                 if variant.is_free(one.until(min(one.time, 1e5))):
                     fault, after = variant._passing(one.fault), variant._passing(one.after)
-                    yield replace(one, before=variant._applied(one.before), fault=fault, after=after)
+                    yield replace(one, before=variant.applied(one.before), fault=fault, after=after)
 
     def test(self, title: str, kind: str, keys: str, **fields: Any) -> Draft:
         """`keys` are those that the test would show to be wrong, parted by spaces."""

@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+from firmware_models.settings.ratings import BREAKER_CLOSED
 from firmware_models.trip_logic import Outputs
 from relaysim.injection.generator import State
 from relaysim.modbus.master import TRIES, DeviceError, DeviceEvent, Master, NoAnswerError
@@ -17,7 +18,6 @@ from relaysim.sepam import extension
 from relaysim.sepam.extension import Command
 from relaysim.sepam.handshakes.events import DATA_LOSS_BIT
 from relaysim.sepam.words import floats_from, to_bytes
-from relaysim.service.unit import BREAKER_CLOSED
 from relaysim.settings import Settings
 from relaysim.settings.channel_choice import WAVEFORM_INPUTS
 from testbench.devices.driver import CannotRunError, Edge, Timeline

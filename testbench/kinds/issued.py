@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 from unicodedata import normalize
 
+from firmware_models.elements.control.logic import LogicSettings
 from firmware_models.errors import BadValueError
 from firmware_models.settings.fields import Table
 from firmware_models.settings.ratings import parse_vector_group
@@ -98,6 +99,8 @@ def _values(table: Table | None) -> dict[str, Any]:
         values["vector_group"] = parse_vector_group(values["vector_group"])
     if isinstance(table, StageSettings):
         values["latch"] = table.latches
+    if isinstance(table, LogicSettings):
+        values["equation"] = str(table.tree)
     return values
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from firmware_models.settings.fields import fold, suggestion
-from firmware_models.settings.ratings import parse_vector_group
+from firmware_models.settings.ratings import BREAKER_OPEN, parse_vector_group
 from firmware_models.settings.units import Kind, show
 from relaysim.files import toml
 from relaysim.files.toml import Place, Problem
@@ -55,6 +55,11 @@ def _checked(document: object, path: Path, problems: list[Problem]) -> Scheme | 
     ]
     if "blocking" not in description.model_fields_set and scheme.is_radial and not problems:
         signals = list(_wired_upstream(scheme))
+    for receiver in {one.receiver for one in signals if one.stages and one.input == BREAKER_OPEN}:
+        if reader := relays[receiver].position_reader():
+            clash = f'stage "{reader}" at "{receiver}" reads the breaker\'s position from {BREAKER_OPEN}'
+            key = "blocking" if description.blocking_input != BREAKER_OPEN else "blocking_input"
+            problems.append(Problem((key,), f"{clash}; send the blocking signal to another input"))
     return replace(scheme, voltages=_levelled(scheme), signals=tuple(signals))
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from firmware_models.firmware import Groups
 from firmware_models.kernels.arrays import Indices
+from firmware_models.ordering import running_order, running_steps
 from firmware_models.stage import StageSettings
-from firmware_models.trip_logic import running_order, running_steps
 from relaysim.files.toml import Problem
 from relaysim.settings.checking import link
 

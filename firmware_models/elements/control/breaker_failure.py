@@ -125,6 +125,10 @@ class BreakerFailure(Threshold):
         status[status & OPERATE != 0] |= LOCKOUT
         return status
 
+    def look_again(self, now: Frame) -> None:
+        words = (now.status[name][0] & (TRIP | OPERATE | INHIBIT_CLOSING) for name in self._settings.stages)
+        self._is_ordered = TRIP | OPERATE in words
+
     def reset(self) -> int:
         if self._is_ordered:
             return 0

@@ -85,12 +85,15 @@ class Lockout(Follower):
         cause = self._settings.any_with(frame, OPERATE | TRIP)
         locked = np.logical_or.accumulate(cause if blocked is None else cause & ~blocked) | self._locked
         self._locked = bool(locked[-1])
-        # The reset that reaches this stage releases the other latches too, so a latch alone is no cause to stay.
-        # Nor is another lockout: if that stays, this one sets again with the next sample.
-        latest = (frame.status[name][-1] for name in self._settings.stages)
-        self._cause_remains = any(word & OPERATE and word & _LOCKED != _LOCKED for word in latest)
+        self.look_again(frame)
         self.has_acted |= self._locked
         return np.asarray(locked * np.uint16(_LOCKED))
+
+    def look_again(self, now: Frame) -> None:
+        # The reset that reaches this stage releases the other latches too, so a latch alone is no cause to stay.
+        # Nor is another lockout: if that stays, this one sets again with the next sample.
+        latest = (now.status[name][-1] for name in self._settings.stages)
+        self._cause_remains = any(word & OPERATE and word & _LOCKED != _LOCKED for word in latest)
 
     def reset(self) -> int:
         self._locked &= self._cause_remains

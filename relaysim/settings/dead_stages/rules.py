@@ -4,11 +4,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from firmware_models.elements.control.equation import Signal
 from firmware_models.elements.control.followers import FollowerSettings
+from firmware_models.elements.control.logic import LogicSettings
+from firmware_models.ordering import running_order
 from firmware_models.settings.ratings import Ratings
 from firmware_models.stage import StageSettings
-from firmware_models.trip_logic import running_order
 from relaysim.settings.dead_stages.bounds import Bound, enough, input_on, needed
+from relaysim.settings.dead_stages.equations import can_be
 from relaysim.settings.dead_stages.inequalities import HIGHEST_VOLTAGE, consequences
 from relaysim.settings.dead_stages.races import may_outrun, time_to_pick_up, timing_of
 
@@ -55,6 +58,8 @@ class _Proof:
         for source in stage.blocked_by:
             if self.standing.get(source):
                 return Dead(f"{source}, which selects this group, blocks it", "blocked_by", _SWITCH_OFF, True)
+        if isinstance(stage, LogicSettings):
+            return self._never_true(stage)
         dead = self._never_senses(name)
         if not dead and isinstance(stage, FollowerSettings):
             dead = self._lacks_a_cause(name)
@@ -64,6 +69,27 @@ class _Proof:
             if self._comes_with(source, name, name):
                 return self._blocked(name, source)
         return self._causes_are_blocked(name) if isinstance(stage, FollowerSettings) else None
+
+    def _never_true(self, stage: LogicSettings) -> Dead | None:
+        def by_the_group(signal: Signal, _: bool) -> bool | None:
+            if signal.is_input:
+                level = self.standing.get(signal.source)
+                return None if level is None else bool(level) != (signal.output == "closed")
+            other = self.stages[signal.source]
+            return None if other.enabled and (signal.output != "trip" or other.action == "trip") else False
+
+        def while_free(signal: Signal, is_now: bool) -> bool | None:
+            is_blocker = signal.source in stage.blocked_by and (signal.is_input or signal.output == "pickup")
+            return signal.output == "closed" if is_now and is_blocker else by_the_group(signal, is_now)
+
+        if not can_be(stage.tree, True, by_the_group):
+            reason = "its equation needs a stage that is off or only alarms, or an input that selects the other group"
+            return Dead(reason, "equation", f"change the equation, or {_SWITCH_OFF}", True)
+        if not can_be(stage.tree, True, while_free):
+            return Dead(
+                "what makes its equation true also blocks it", "blocked_by", "remove that from blocked_by"
+            )
+        return None
 
     def _only_alarms(self, name: str) -> bool:
         """A temperature stage with no trip level. Nothing blocks its alarm."""

@@ -45,6 +45,7 @@ class Detours:
             return []
         if guarded not in self._found:
             plain = Subject(subject.name, subject.prediction, subject.writers, self, guarded)
+            plain = replace(plain, seeking=subject.seeking)
             found = list(islice(_search(plain), _MOST_FOUND)) or list(islice(_races(plain), 1))
             self._found[guarded] = [replace(one, is_detour=True) for one in found]
         return self._found[guarded]

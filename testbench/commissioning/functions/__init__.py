@@ -1,7 +1,7 @@
 """The tests of each function. A new function is a `Writer` in a file here, an entry below, and one in `steady_state`."""
 
 from testbench.commissioning.drafting import Writer
-from testbench.commissioning.functions.control import breaker_failure, followers, recloser
+from testbench.commissioning.functions.control import breaker_failure, followers, logic, recloser
 from testbench.commissioning.functions.current import directional, overcurrent, restriking
 from testbench.commissioning.functions.differential import biased, earth_fault, transformer
 from testbench.commissioning.functions.machine import power, start_limit, starts
@@ -41,4 +41,5 @@ WRITERS: dict[str, Writer] = {
     "86": followers.LOCKOUT,
     "68": followers.LOGIC_SELECTIVITY,
     "79": recloser.RECLOSER,
+    "logic": logic.LOGIC,
 }

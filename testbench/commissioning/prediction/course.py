@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from firmware_models.elements.control.followers import FollowerSettings
+from firmware_models.elements.control.logic import LogicSettings
 from firmware_models.elements.current.inverse_time import InverseTimeSettings
 from firmware_models.elements.machine.starts import START_LEVEL, STOP_LEVEL
 from firmware_models.measurement.meter import Meter
@@ -13,6 +14,7 @@ from firmware_models.settings.ratings import Ratings
 from firmware_models.stage import StageSettings
 from relaysim.injection.generator import State
 from relaysim.injection.typed import parse_state
+from testbench.commissioning.prediction.logic import Forecast
 from testbench.commissioning.prediction.steady_state import Moment, holding_multiple, outlook, soonest
 from testbench.commissioning.values import Timed
 
@@ -39,6 +41,10 @@ class Prediction:
     stages: Mapping[str, StageSettings]
     standing_inputs: Mapping[str, float] = field(default_factory=dict)
     """The input that selects the group."""
+    under_way: set[str] = field(default_factory=set, compare=False)
+    """The equations that are being worked out, so that a loop ends."""
+    kept: dict[object, Any] = field(default_factory=dict, compare=False)
+    """What is slow to work out and is asked for again."""
 
     def course(self, states: Timed) -> Course:
         return self.course_of(
@@ -100,6 +106,9 @@ class Prediction:
         stage = self.stages.get(name)
         if stage is None or not stage.enabled:
             return False
+        if isinstance(stage, LogicSettings):
+            forecast = Forecast(self, course)
+            return bool(forecast.during(forecast.equation(name).may))
         if stage.function == "68":
             return any(self.may_pick_up(followed, course) for followed in stage.follows())
         if stage.function == "66":
@@ -143,15 +152,18 @@ class Prediction:
     def surely_picks_up(self, name: str, stretch: Stretch) -> bool:
         """Unless it is blocked."""
         stage = self.stages[name]
-        is_steady = stage.function != "66" and not isinstance(stage, FollowerSettings)
+        is_steady = stage.function != "66" and not isinstance(stage, FollowerSettings | LogicSettings)
         return is_steady and all(outlook(stage, moment).least > 1 for moment in stretch.moments)
 
     def measures_alike(self, name: str, one: Stretch, other: Stretch) -> bool:
-        stage, meter = self.stages[name], Meter(self.ratings)
-        stage.build(meter)
+        stage = self.stages[name]
+        if (meter := self.kept.get(("meter", name))) is None:
+            meter = self.kept["meter", name] = Meter(self.ratings)
+            stage.build(meter)
+        measured = meter.inputs
 
         def seen(moment: Moment) -> object:
-            phasors = {key: x for key, x in moment.phasors.items() if key[0] in meter.inputs and x}
+            phasors = {key: x for key, x in moment.phasors.items() if key[0] in measured and x}
             return phasors, moment.frequency, [moment.inputs.get(key) for key in stage.slow_inputs()]
 
         return all(seen(one.moments[end]) == seen(other.moments[end]) for end in (0, -1))
@@ -161,6 +173,10 @@ class Prediction:
         stage = self.stages[name]
         if not stage.enabled or stage.function in ("68", "79"):
             return math.inf
+        if isinstance(stage, LogicSettings):
+            forecast = Forecast(self, course)
+            operating = forecast.during(forecast.equation(name).on_delayed(stage.delay).may)
+            return operating[0][0] if operating else math.inf
         if stage.function == "66":
             return self._last_start(stage, course)
         if stage.function == "50BF":

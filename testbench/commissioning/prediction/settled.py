@@ -24,7 +24,7 @@ from testbench.commissioning.prediction.steady_state import (
 _EXACT = 0.01  # the doubt in a current that has flowed from the first sample
 _HARMONIC_DOUBT = 0.15  # the input filter takes some of a harmonic
 _STEPPED = ("51V", "46", "67", "67N", "37", "87T", "87M", "87G", "87B", "64REF")
-_REMEMBERING = ("66", "60", "60FL", "67NI")
+_REMEMBERING = ("66", "60", "60FL", "67NI", "logic")
 _SLOW_TO_SETTLE = ("81U", "81O", "81R", "78", "24")
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 
+from firmware_models.settings.ratings import BREAKER_OPEN
 from firmware_models.trip_logic import Event
 from relaysim.injection.generator import Generator, State, with_wired_voltages
 from relaysim.relay import Relay, firmware_of
@@ -19,6 +20,7 @@ class Bay:
         self.link, self.settings, self._turn = scheme.devices[name], scheme.relays[name], turn
         self.relay = Relay(self.settings, SAMPLES_PER_CYCLE * self.settings.frequency)
         self.firmware = firmware_of(self.relay)
+        self._reads_position = self.settings.position_reader() is not None
         self._generator = Generator(self.relay.inputs, self.relay.sample_rate, self._state(healthy, False))
         self.feed(_PRE_FAULT_CYCLES * SAMPLES_PER_CYCLE)
         self.inception = self.relay.time
@@ -43,7 +45,14 @@ class Bay:
 
     @property
     def is_timing(self) -> bool:
-        return self.has_picked_up(self.firmware.stages)
+        stages = self.firmware.stages
+        return self.has_picked_up(stages) or any(
+            one.element.is_counting for one in stages.values() if one.element
+        )
+
+    def show_position(self, is_open: bool) -> None:
+        if self._reads_position:
+            self.firmware.set_input(BREAKER_OPEN, is_open)
 
     def has_picked_up(self, stages: Collection[str]) -> bool:
         return any(self.firmware.stages[name].outputs.pickup for name in stages)

@@ -154,6 +154,8 @@ class _Loop:
             solution = solve(self._scheme, self._fault, opened, motors_feed, extra, blown)
             self._situation, self._live = now, self._scheme.reach(self._scheme.sources, opened)
             self._run.solutions.append((time, solution))
+            for name, bay in self._bays.items():
+                bay.show_position(name in opened)
             for fuse in self._fuses:
                 fuse.carry(solution, time)
 

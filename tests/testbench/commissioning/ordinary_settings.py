@@ -109,4 +109,6 @@ ORDINARY = [
     _case(_FEEDER, "86", _FOLLOWED, stages=["phase", "over"]),
     _case(_FEEDER, "68", _FOLLOWED),
     _case(_FEEDER, "79", _FOLLOWED, dead_times=["300 ms", "5 s"], manual_close_input="I22"),
+    _case(_FEEDER, "logic", _FOLLOWED, equation="phase.pickup AND I13 AND NOT over", delay="100 ms"),
+    _case(_FEEDER, "logic", equation="LATCH(OFF_DELAY(breaker.open, 300 ms) AND RISE(I13), I14)"),
 ]

@@ -92,6 +92,22 @@ def _span(quantity, bases):
     return (max(low, 0.01), high) if kind is Kind.TIME else (low, high)
 
 
+def _equation(draw, others):
+    """One input lets it be true, and another makes it so, whatever the stages in between can be made to do."""
+    permit, force, *inputs = draw.sample(BINARY_INPUTS[1:], 4)
+    outputs = [name + output for name in others for output in ("", ".pickup")]
+
+    def part(depth):
+        if depth == 0 or draw.random() < 0.25:
+            return draw.choice([*inputs, "breaker.open", "breaker.closed", *outputs])
+        forms = ["({} AND {})", "({} OR {})", "NOT {}", "LATCH({}, {})", "ON_DELAY({}, {time})"]
+        forms += ["OFF_DELAY({}, {time})", "OFF_DELAY(RISE({}), {time})", "LATCH(FALL({}), {})"]
+        time = typed(_spread(draw, 0.02, 5), Kind.TIME)
+        return draw.choice(forms).format(part(depth - 1), part(depth - 1), time=time)
+
+    return f"{permit} AND ({force} OR {part(2)})"
+
+
 def random_value(draw, name, value, bases, others):
     """`others` are the names of the other stages."""
     if name in _NAMES_A_STAGE:
@@ -101,6 +117,8 @@ def random_value(draw, name, value, bases, others):
             if name == "thermal"
             else draw.sample(names, min(draw.randint(1, 2), len(names)))
         )
+    if name == "equation":
+        return _equation(draw, others)
     if name == "points":
         multiples = sorted(draw.sample([1.1, 1.3, 1.5, 2, 3, 5, 8, 12, 20, 40], draw.randint(2, 5)))
         times = sorted((_spread(draw, 0.05, 100) for _ in multiples), reverse=True)

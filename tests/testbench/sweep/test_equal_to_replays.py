@@ -22,6 +22,11 @@ from tests.waves import SHARED, balanced, make_record, make_settings, needs_shar
 
 EVERY = tomllib.loads((Path(__file__).parents[2] / "release/e89eb10/typed/every-function.toml").read_text())
 STAGES = {name: {k: v for k, v in table.items() if k != "group_b"} for name, table in EVERY["stages"].items()}
+STAGES["logic"] = {
+    "function": "logic",
+    "equation": "f50.pickup AND I13 OR OFF_DELAY(f51.pickup AND NOT logic, 30 ms)",
+    "delay": "10 ms",
+}
 FOLLOWERS = ["f50BF", "f86", "f68", "f79"]
 ROUNDS = int(os.environ.get("RELAYSIM_SWEEP_ROUNDS", "2"))
 OUTER = {

@@ -44,6 +44,11 @@ def _can_reclose(subject: Subject, stage: RecloserSettings, states: Timed) -> bo
     return True
 
 
+def _is_direct(subject: Subject, one: Stimulus) -> bool:
+    """The fault works on the stage itself, or on those that its equation reads."""
+    return len(one.causes) == 1 or subject.stages[one.causes[0]].function == "logic"
+
+
 def _through(subject: Subject, stage: RecloserSettings, name: str) -> Iterator[Stimulus]:
     if subject.prediction.standing_inputs.get(stage.manual_close_input or ""):
         return  # the input that selects this group also bars every shot
@@ -53,7 +58,7 @@ def _through(subject: Subject, stage: RecloserSettings, name: str) -> Iterator[S
         {"I" + suffix(one.winding): amps(share * one.base_current) for one in limits} for share in (0.1, 0.8)
     ]
     for one in causes(subject, name) if subject.stages[name].action == "trip" else ():
-        if one.needs_before or one.release > LOOK or len(one.causes) > 1:
+        if one.needs_before or one.release > LOOK or not _is_direct(subject, one):
             continue
         lasts = (
             one.time - LOOK + 2.5 * subject.cycle
@@ -141,13 +146,13 @@ def _first_shot(subject: Subject, stage: RecloserSettings, followed: list[str]) 
         states = (
             [*one.before, (one.time + pause[0], one.fault)] if one.is_pulse else [*one.until(one.time), pause]
         )
-        is_plain = not one.is_detour and len(one.causes) == 1 and one.release < LONGEST_WAIT
+        is_plain = not one.is_detour and _is_direct(subject, one) and one.release < LONGEST_WAIT
         if is_plain and not subject.prediction.standing_inputs.get(stage.manual_close_input or ""):
             course = subject.prediction.course(states)
             others = (
                 name
                 for name, other in subject.stages.items()
-                if other.action == "trip" and name not in one.causes
+                if other.action == "trip" and name != one.causes[0]
             )
             is_alone = all(subject.prediction.earliest(name, course) == math.inf for name in others)
             if is_alone and _can_reclose(subject, stage, [*states, (LOOK, one.after)]):
