@@ -46,7 +46,7 @@ def compare(
         for warning in dict.fromkeys(results[0].warnings + results[1].warnings):
             terminal.warn(f"{path}: {warning}")
         before, after = (
-            {key: r.as_dict()[key] for key in ("tripped", "trip_time", "tripped_by")} for r in results
+            {key: r.without_fault()[key] for key in ("tripped", "trip_time", "tripped_by")} for r in results
         )
         change = _change(before, after, margin)
         if as_json:

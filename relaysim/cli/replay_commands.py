@@ -81,7 +81,8 @@ def replay(
     elif out:
         raise RelaysimError(f"--out takes one record, not {len(paths)}; replay them one at a time")
     else:
-        job = ReplayJob(settings, how, encoding, index=report)
+        # A journal may be resumed with --json.
+        job = ReplayJob(settings, how, encoding, index=report, names_fault=bool(as_json or report or resume))
         identity, tasks = (
             ("replay", settings.document, how, encoding, report),
             list(enumerate(map(str, paths))),
@@ -117,7 +118,7 @@ def _replay_many(job: "ReplayJob", lines: Iterable[dict[str, Any]], as_json: boo
         else:
             rows.append(_row(line))
     if rows:
-        terminal.print_table(("Record", "Verdict", "Time", "Stages", "Fault", "Channels"), rows)
+        terminal.print_table(("Record", "Verdict", "Time", "Stages", "Channels"), rows)
     if job.index:
         from relaysim.report.replay_report import write_index
 
@@ -130,7 +131,7 @@ def _row(line: dict[str, Any]) -> tuple[object, ...]:
     from relaysim.report.wording import seconds
 
     if "error" in line:
-        return line["record"], terminal.cell("error", "red"), "", "", "", ""
+        return line["record"], terminal.cell("error", "red"), "", "", ""
     stages = line["tripped_by"] or [
         f"{name} picked up" for name, s in line["stages"].items() if s["pickup_time"]
     ]
@@ -141,7 +142,6 @@ def _row(line: dict[str, Any]) -> tuple[object, ...]:
         verdict,
         seconds(line["trip_time"]),
         ", ".join(stages + disagreements),
-        (fault["type"] or "unknown") if (fault := line.get("fault")) else "-",
         ", ".join(line["channels"].values()),
     )
 

@@ -92,6 +92,9 @@ class Watch:
             excess[:, 0] *= excess[:, 0] > _LOAD_DRIFT * self._normal[0]
             peaks = np.maximum.accumulate(np.maximum(excess.max(axis=1), peak))
             over = excess.max(axis=1) < share * peaks
+            # A deeply saturated CT gives little current too, but a distorted one.
+            second = np.abs(excerpt.cycles.second[start:, self._phases]).max(axis=1, initial=0) / self._base
+            over &= second < share / 2 * peaks
             sizes = np.abs(phasors[:, self._phases]) / self._base
             tops = np.maximum.accumulate(np.maximum(sizes, highest))
             rises = tops - np.abs(self._before[self._phases]) / self._base

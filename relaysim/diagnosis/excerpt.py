@@ -61,7 +61,7 @@ class Excerpt:
     def cycles(self) -> Cycles:
         return survey(self, _TIMED_CYCLES)
 
-    @property
+    @cached_property
     def period(self) -> float:
         """In rows."""
         return self.sample_rate / self.cycles.frequency

@@ -34,6 +34,8 @@ LINE_REACH = 1.5
 """Of the line's impedance: neither load nor a motor has less."""
 LARGE_UNBALANCE = 0.5
 """√3·I2, of the highest phase and of the CT's rating. Less, with no earth current and no dip, is load."""
+RECOVERY = 1.1
+"""A distorted current that grows by this much is from a saturated CT."""
 SETTLED = 0.6
 """A three-phase fault stays above this share of its largest change. A swing starts from nothing."""
 
@@ -123,10 +125,9 @@ def is_fault(terminal: Terminal, ratings: Ratings, began: float, ending: Ending 
     load = float(np.abs(amps.before).max()) / amps.rated if amps else 0.0
     is_even = amps is not None and is_balanced(terminal)
     lowest = _voltage_left(terminal.volts, is_even)
-    if (terminal.distortion[-HOPS:] > INRUSH).mean() > 0.5:
-        # Inrush, or a saturated CT. Only a fault takes the voltage down so far, or is cut off a live feeder.
-        is_heavy = amps is not None and _highest(amps) > SHORT_CIRCUIT and ratings.transformer is None
-        if not (lowest < DEEP_DIP or (is_cut and is_heavy and load > LIVE_CURRENT)):
+    if middle(terminal.distortion[-HOPS:]) > INRUSH and lowest >= DEEP_DIP:
+        is_on_feeder = ratings.transformer is None and load > LIVE_CURRENT
+        if not (is_on_feeder and _is_saturation(terminal, is_cut)):
             return False
     if amps is None or not is_even:
         return True
@@ -137,3 +138,13 @@ def is_fault(terminal: Terminal, ratings: Ratings, began: float, ending: Ending 
         return False  # it has run up, and carries its load
     is_machine = ratings.machine.base_current is not None and ratings.transformer is None
     return load > LIVE_CURRENT or (is_brief and not is_machine)
+
+
+def _is_saturation(terminal: Terminal, is_cut: bool) -> bool:
+    """Inrush shrinks from cycle to cycle, and the current from a saturated CT grows as the CT recovers."""
+    size = terminal.size
+    if terminal.distortion.min() < INRUSH / 2:  # inrush has no clean cycle
+        return True
+    if len(size) < 2 * HOPS:  # too short to tell by that
+        return is_cut and terminal.amps is not None and _highest(terminal.amps) > SHORT_CIRCUIT
+    return middle(size[-HOPS:]) > RECOVERY * float(size[: -HOPS + 1].min())

@@ -21,6 +21,8 @@ TILT = math.radians(5)
 """How far P may be from If, where the sources have other angles than the line."""
 VOLTAGE_ERROR = 0.003
 """Of the rated voltage."""
+PURE, SATURATION = 0.01, 2.0
+"""Cycles with less 2nd harmonic are preferred. A saturating CT is out by this many times what it has."""
 WIDEST_SPREAD, NEAREST, FARTHEST = 0.25, -0.02, 1.1
 """Of the line. Beyond these no distance is given."""
 LEAST_EARTH_FAULT = 0.5
@@ -65,6 +67,8 @@ def locate(terminal: Terminal, kind: str, ratings: Ratings) -> Location:
         raise UnknownError("the currents were out of balance before the fault")
     if not (is_clean := terminal.distortion < INRUSH / 2).any():
         raise UnknownError("the currents are distorted, as by a saturated CT")
+    if (is_pure := terminal.distortion < PURE).sum() > 1:
+        is_clean = is_pure
     amps, volts = amps.at(is_clean), volts.at(is_clean)
     was_live = bool(np.abs(volts.before).max() > LIVE_VOLTAGE * volts.rated)
     backwards = _turns_backwards(volts.before) if was_live else ratings.relay.rotation == "ACB"
@@ -105,7 +109,9 @@ def locate(terminal: Terminal, kind: str, ratings: Ratings) -> Location:
     )
     if not was_live and kind == "ABC" and found.fraction < found.spread:
         raise UnknownError("the fault is too near to tell on which side of the relay it is")
-    return found
+    return found._replace(
+        spread=found.spread + found.fraction * SATURATION * middle(terminal.distortion[is_clean])
+    )
 
 
 def _negative_between(quantity: Quantity, phase: int, backwards: bool) -> Phasors:
@@ -138,5 +144,5 @@ def _solve(
     if fraction > FARTHEST:
         raise UnknownError("the fault is beyond the end of the line")
     if fraction < NEAREST - spread:
-        raise UnknownError("the fault's loop is not inductive, as behind a series capacitor")
+        raise UnknownError("the fault's loop is not inductive, as with reversed CTs or a series capacitor")
     return Location(max(fraction, 0.0), spread)

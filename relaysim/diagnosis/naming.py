@@ -133,6 +133,16 @@ def _is_even(amps: Quantity) -> bool:
     )
 
 
+def _draws_more(amps: Quantity | None, types: Indices, first: range, later: range) -> bool:
+    """Do the phases that join the fault carry it? When the far end opens, their load goes, which is a change too."""
+    was, now = TYPES[types[first.start]], TYPES[types[later.start]]
+    joined = [n for n, phase in enumerate("ABC") if phase in now and phase not in was]
+    if amps is None or not joined:
+        return True
+    earlier, latest = (middle(np.abs(amps.during[run][:, joined]).max(axis=1)) for run in (first, later))
+    return latest > earlier and latest > 1.2 * float(np.abs(amps.before).max())
+
+
 def states_of(terminal: Terminal) -> list[State]:
     """The types that last, in order. A change from one to another upsets a cycle of windows."""
     types, size = window_types(terminal), terminal.size
@@ -145,6 +155,7 @@ def states_of(terminal: Terminal) -> list[State]:
         return [State(TYPES[common], np.flatnonzero((types == common) | (types == 0)))] if is_clear else []
     states: dict[int, list[int]] = {}
     for run in found:
-        if middle(size[run]) >= REMNANT * middle(size[found[0]]):
+        is_full = middle(size[run]) >= REMNANT * middle(size[found[0]])
+        if is_full and _draws_more(terminal.amps, types, found[0], run):
             states.setdefault(int(types[run.start]), []).extend(run)
     return [State(TYPES[kind], np.array(windows)) for kind, windows in states.items()]

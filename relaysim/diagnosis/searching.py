@@ -1,5 +1,6 @@
 """Goes through a record, an excerpt at a time, for the first of its largest faults."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -11,12 +12,11 @@ from relaysim.diagnosis.edges import find_steps
 from relaysim.diagnosis.excerpt import OVERLAP, Excerpt
 from relaysim.diagnosis.fault import Fault
 from relaysim.held_fault.choosing import ALIKE, REMNANT, runs
-from relaysim.held_fault.cycles import HOPS
-from relaysim.held_fault.signs import SHORT_CIRCUIT, Kind, read_signs
+from relaysim.held_fault.cycles import HOPS, fitting_weights
+from relaysim.held_fault.signs import DISPLACEMENT, LEAST_EARTH_CURRENT, SHORT_CIRCUIT, Kind, read_signs
 from relaysim.wiring.waveforms import Waveforms
 
 _MOST_STEPS = 50  # in one excerpt: an arc furnace or a restriking fault has no end of them
-_STILL = 0.002  # of an input's rating
 
 
 def find_fault(recorded: Waveforms) -> Fault | None:
@@ -78,11 +78,19 @@ def _shows_after(excerpt: Excerpt, sign: Mask, row: int) -> bool:
 
 
 def _has_changes(excerpt: Excerpt) -> bool:
-    """Most of a long record is steady, and is not worth the signs."""
-    phasors = excerpt.cycles.first / excerpt.rated
+    """Most of a long record is steady, which windows that do not overlap show at little cost."""
+    period = excerpt.sample_rate / excerpt.settings.frequency
+    length = math.ceil(period - 1e-6)
+    windows = excerpt.values[: excerpt.samples // length * length].reshape(-1, length, len(excerpt.inputs))
+    parts = fitting_weights(length, period)[:, [0, 2]].T @ windows / excerpt.rated
+    phasors = parts[:, 0] - 1j * parts[:, 1]
     # Against its neighbour, an input shows a change of angle too, but no drift of the frequency.
     levels = np.abs(np.hstack((phasors, phasors - np.roll(phasors, 1, axis=1))))
-    return bool(np.ptp(levels, axis=0).max() > 2 * _STILL)
+    sets = [excerpt.columns(*(f"I{phase}{end}" for phase in "ABC")) for end in ("", "2", "3")]
+    sets = [columns for columns in sets if len(columns) == 3]
+    sets += [[column] for column in excerpt.columns("IN", "IN2", "IN3")]
+    earth = max((np.ptp(np.abs(phasors[:, columns].sum(axis=1))) for columns in sets), default=0)
+    return bool(np.ptp(levels, axis=0).max() > DISPLACEMENT or earth > LEAST_EARTH_CURRENT)
 
 
 def _suspects(excerpt: Excerpt, steps: list[int]) -> list[int]:
@@ -97,7 +105,7 @@ def _suspects(excerpt: Excerpt, steps: list[int]) -> list[int]:
         began = int(excerpt.cycles.ends[run.start])
         follows_step = any(-period < began - row < 3 * period for row in steps)
         follows_inrush = (signs.kind[max(run.start - 2 * HOPS, 0) : run.start] == Kind.INRUSH).any()
-        if began < 2.5 * period and not any(row < 2.5 * period for row in rows):
+        if began < 3.5 * period and not any(row < 3.5 * period for row in rows):
             rows.append(0)
         elif len(run) > 3 * HOPS and not follows_step and not follows_inrush:
             rows.append(round(began - period))

@@ -17,6 +17,7 @@ SOUND_VOLTAGE, SOUND_UNBALANCE = (0.5, 1.5), 0.15
 SOUND_LOAD = 0.3
 """Of the highest phase, before the fault: more I2 or I0 is an open pole, or a lost or reversed CT."""
 _LEAST_LOAD = 0.05
+_TO_LINES = np.array([[0, -1, 1], [1, 0, -1], [-1, 1, 0]], np.complex128)
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,9 @@ class Terminal:
     voltage_doubt: str
 
     def at(self, windows: Indices | Mask) -> "Terminal":
+        """`windows` are in order."""
+        if len(windows) == len(self.distortion) and (windows.dtype != np.bool_ or windows.all()):
+            return self
         amps, volts, earth, shift = (
             x and x.at(windows) for x in (self.amps, self.volts, self.earth, self.shift)
         )
@@ -76,12 +80,12 @@ class Terminal:
 
 def lines(phases: Phasors) -> Phasors:
     """BC, CA and AB: each in the place of the phase that it leaves out."""
-    return np.asarray(phases[..., [1, 2, 0]] - phases[..., [2, 0, 1]])
+    return np.asarray(phases @ _TO_LINES)
 
 
 def middle(values: Floats) -> float:
     """The median. numpy's own takes ten times as long on so few values."""
-    ordered = np.sort(values)
+    ordered = sorted(values.tolist())
     return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
 
 
@@ -171,6 +175,8 @@ def _lacks_b(amps: Quantity, volts: Quantity | None) -> bool:
     if np.abs(amps.before).max() > _LEAST_LOAD * amps.rated:
         return bool(abs(amps.before[1]) < OPEN_PHASE * np.abs(amps.before[::2]).min())
     # With no load to tell by, it is a fault from C and A to earth only if the voltages say so.
-    if volts and middle(unbalance_of(volts.during[:HOPS])) > LIVE_VOLTAGE / 3 * volts.rated:
-        return False
+    if volts:
+        dip = min(middle(np.abs(volts.change[:HOPS]).max(axis=1)), LIVE_VOLTAGE * volts.rated)
+        if middle(unbalance_of(volts.change[:HOPS])) > dip / 4:
+            return False
     return bool(sizes[::2].min() > SOUND_LOAD * sizes.max())

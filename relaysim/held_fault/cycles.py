@@ -65,7 +65,12 @@ def fitting_weights(length: int, period: float) -> Floats:
     """[row, part]: what gives the RMS cosines of harmonics 1 and 2, then their sines, and then the mean."""
     count = max(min((length - 1) // 2, 7), 2)
     basis = np.column_stack((harmonics(np.arange(length), math.tau / period, count), np.ones(length)))
-    return np.asarray(np.linalg.pinv(basis)[[0, 1, count, count + 1, -1]].T / np.sqrt([2, 2, 2, 2, 1]))
+    inverse = (
+        np.linalg.solve(basis.T @ basis, basis.T)
+        if 2 * count + 2 < min(length, period)
+        else np.linalg.pinv(basis)
+    )
+    return np.asarray(inverse[[0, 1, count, count + 1, -1]].T / np.sqrt([2, 2, 2, 2, 1]))
 
 
 def measure(recorded: Sampled, frequency: float, start: int, stop: int) -> Cycles:

@@ -38,7 +38,7 @@ ABRUPT, STEADY = 0.15, 0.01
 _VOLTAGE_WEIGHT = (
     0.1  # a fault that draws current through this relay counts before one that only dips the bus
 )
-_A = np.exp(2j * np.pi / 3)
+_TO_SEQUENCES = np.exp(2j * np.pi / 3 * np.array([[0, 0], [1, 2], [2, 1]]))
 
 
 class Kind(IntEnum):
@@ -210,7 +210,7 @@ def unbalance_of(three: Phasors) -> Floats:
     """The sequence that turns against the larger one, so that the rotation does not matter."""
     if three.shape[1] < 3:
         return np.zeros(len(three))
-    return np.asarray(np.abs(three @ np.array([[1, 1], [_A, _A**2], [_A**2, _A]])).min(axis=1) / 3)
+    return np.asarray(np.abs(three @ _TO_SEQUENCES).min(axis=1) / 3)
 
 
 def _change(levels: Floats, least: float = 1e-9) -> Floats:

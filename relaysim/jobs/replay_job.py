@@ -23,6 +23,8 @@ class ReplayJob:
     report: Path | None = None
     index: Path | None = None
     """The index page of a folder, beside which each record's report goes."""
+    names_fault: bool = True
+    """A folder's table does not show the fault, which takes as long to name as the record does to replay."""
 
     def verdict(self, path: Path, number: int = 0) -> Verdict:
         if path.suffix.lower() == ".csv":
@@ -54,6 +56,8 @@ class ReplayJob:
             verdict = self.verdict(Path(task[1]), task[0])
         except RecordError as error:
             return {"record": task[1], "error": str(error)}
+        if not self.names_fault:
+            return verdict.without_fault()
         if not self.index:
             return verdict.as_dict()
         return verdict.as_dict() | {

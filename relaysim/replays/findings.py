@@ -69,12 +69,15 @@ class Findings:
 
     def as_dict(self) -> dict[str, Any]:
         """What --json prints."""
+        return self.without_fault() | {"fault": self.fault.as_dict() if self.fault else None}
+
+    def without_fault(self) -> dict[str, Any]:
+        """`as_dict`, for callers that need not wait for the fault to be named."""
         return {
             "record": self.record,
             "tripped": self.tripped,
             "trip_time": _rounded(self.trip_time),
             "tripped_by": self.tripped_by,
-            "fault": self.fault.as_dict() if self.fault else None,
             "stages": {
                 name: {key: _rounded(value) for key, value in vars(stage).items()}
                 for name, stage in self.stages.items()

@@ -104,6 +104,17 @@ def samples(*states, rate=4000, frequency=50.0, decay=0.04, seed=0, noise=2e-4):
     return block + np.random.default_rng(seed).normal(size=block.shape) * noise * scale
 
 
+def saturated(block, knee, rate=4000):
+    """Through CTs with a resistive burden, which saturate on a symmetrical current of `knee` amperes."""
+    flux, out = np.zeros(3), block.copy()
+    limit = math.sqrt(2) * knee / (math.tau * 50) * rate
+    for row in out:
+        following = flux + row[:3]
+        following -= 0.5 * (following - np.clip(following, -limit, limit))
+        row[:3], flux = following - flux, following
+    return out
+
+
 def as_record(block, rate=4000, names=NAMES):
     analog = [
         relaysim.AnalogChannel(x, x[0].replace("I", "A"), block[:, n].copy()) for n, x in enumerate(names)

@@ -75,6 +75,7 @@ NO_FAULTS = {
     "motor start that outlasts the record": lambda: start(OPENED, 10),
     "motor start on a loaded feeder": lambda: start(drawing(300, 25)),
     "inrush": lambda: inrush(OPENED),
+    "inrush that trips a loaded feeder": lambda: inrush(LOAD) * ((TIME < 0.31)[:, None] | (np.arange(6) > 2)),
     "inrush on a loaded feeder": lambda: inrush(LOAD),
     **{f"slip of {slip} Hz": lambda slip=slip: swing(slip) for slip in (0.3, 1, 3, 7)},
     "slip from the first sample": lambda: swing(1)[700:],
