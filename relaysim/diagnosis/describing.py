@@ -152,7 +152,7 @@ def _measured(excerpt: Excerpt, carrying: list[Terminal], starts: Indices) -> Fa
         phases = [n for n, phase in enumerate("ABC") if phase in (state.type or "ABC")]
         if during.amps is None or (middle(during.size) < 5 * LIVE_CURRENT and is_displaced(during)):
             current = earth
-        elif phases := [n for n in phases if during.three_cts or n != 1]:
+        elif phases := [n for n in phases if during.measures_b or n != 1]:
             current = _typical(np.abs(during.amps.during[:, phases]).max(axis=1))
     fault = Fault(kind, current=current, earth_current=earth, winding=terminal.winding)
     if ratings.line and kind and not is_spoilt:

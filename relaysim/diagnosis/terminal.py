@@ -54,6 +54,7 @@ class Terminal:
     has_before: bool
     three_cts: bool
     """False where a phase is worked out from the other two, or was already out of balance."""
+    measures_b: bool
     to_earth: bool
     """Whether `volts` are to earth. Otherwise they lack their zero sequence."""
     voltage_doubt: str
@@ -129,6 +130,7 @@ def measure_terminals(excerpt: Excerpt, onset: int | None, starts: Indices) -> t
         amps, outer = quantity(f"IA{end}", f"IB{end}", f"IC{end}"), quantity(f"IA{end}", f"IC{end}")
         if amps and _lacks_b(amps, volts):
             amps = None
+        has_b = amps is not None
         three = amps is not None and _is_balanced(amps)
         earth = quantity(f"IN{end}")
         if three and (earth is None or np.abs(earth.change).max() < LIVE_CURRENT / 4 * earth.rated):
@@ -141,7 +143,9 @@ def measure_terminals(excerpt: Excerpt, onset: int | None, starts: Indices) -> t
             # In a transformer's relay, the VTs are taken to be on winding 1.
             seen = (volts, earth, shift) if winding == 1 else (None, earth, None)
             terminals.append(
-                Terminal(winding, amps, *seen, distortion, earlier is not None, three, bool(to_earth), doubt)
+                Terminal(
+                    winding, amps, *seen, distortion, earlier is not None, three, has_b, bool(to_earth), doubt
+                )
             )
     return terminals, before
 
