@@ -10,7 +10,8 @@ from firmware_models.elements.current import (
 )
 from firmware_models.elements.differential import high_impedance, transformer
 from firmware_models.elements.differential.machine import MachineDifferentialSettings
-from firmware_models.elements.machine import motor, power, start_limit
+from firmware_models.elements.distance import pole_slip, swing, under_impedance, zone
+from firmware_models.elements.machine import field_loss, motor, power, start_limit
 from firmware_models.elements.restricted_earth_fault.settings import RestrictedEarthFaultSettings
 from firmware_models.elements.supervision import ct_failure, fuse_failure
 from firmware_models.elements.thermal import hot_spot, replica, sensors
@@ -33,6 +34,11 @@ _FAMILIES: tuple[type[StageSettings], ...] = (
     frequency.FrequencySettings,
     frequency.FrequencyRateSettings,
     power.PowerSettings,
+    field_loss.FieldLossSettings,
+    zone.DistanceSettings,
+    under_impedance.UnderImpedanceSettings,
+    swing.SwingBlockSettings,
+    pole_slip.PoleSlipSettings,
     replica.ThermalSettings,
     transformer.TransformerDifferentialSettings,
     RestrictedEarthFaultSettings,

@@ -1,4 +1,4 @@
-"""32P reverse active power, and 32Q or 40 reverse reactive power, from the fundamentals: S = Σ V·I*.
+"""32P reverse active power, and 32Q reverse reactive power, from the fundamentals: S = Σ V·I*.
 
 Power is positive in the direction of positive current. For a generator, wire or map the CTs so that it is export.
 """
@@ -23,7 +23,6 @@ class PowerSettings(StageSettings):
     functions: ClassVar = {
         "32P": "Reverse active power",
         "32Q": "Reverse reactive power",
-        "40": "Loss of field",
     }
     needs_voltage: ClassVar = True
 
@@ -31,12 +30,14 @@ class PowerSettings(StageSettings):
     """Which phase CTs it measures: 1 is `ct`, 2 is `ct2` and 3 is `ct3`."""
     pickup: Annotated[float, Quantity(Kind.POWER, "0.1 kW", "5000 MW")]
     """32P: The three-phase active power, in the set direction, above which it picks up. % is of Sn.
-    32Q, 40: The three-phase reactive power, in the set direction, above which it picks up. % is of Sn.
+    32Q: The three-phase reactive power, in the set direction, above which it picks up. % is of Sn.
     """
     direction: Literal["reverse", "forward"] = "reverse"
     """Whether it operates on power that flows against the direction of positive current (reverse), or with it."""
     dropout: OverDropout = default("93.5 %")
-    """It drops out when the power falls below this share of `pickup`."""
+    """It drops out when the power falls below this share of `pickup`.
+    40: By impedance, it drops out beyond the circle's radius divided by this.
+    """
     delay: Delay = default("1 s")
     """The time from pickup to operation."""
 

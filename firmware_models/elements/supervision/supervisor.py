@@ -1,7 +1,7 @@
 """What 60FL and 60 share: the stages that they block, and an element that times a failure once it is found."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from firmware_models.timing.timer import Timer, Timing
 
 Load = Annotated[float, Quantity(Kind.CURRENT, "0.02 In", "1 In")]
 Change = Annotated[float, Quantity(Kind.FRACTION, "3 %", "30 %")]
+
+Guard = TypeVar("Guard", bound=StageSettings)
 
 
 class SupervisorSettings(StageSettings):
@@ -35,11 +37,18 @@ class SupervisorSettings(StageSettings):
         return self.guards_by_default(stage) if self.blocks is None else name in self.blocks
 
     def among(self, stages: Mapping[str, StageSettings]) -> Self:
-        for name in self.blocks or ():
-            if name not in stages:
-                raise BadValueError(f'unknown stage "{name}"; {suggestion(name, stages)}', "blocks")
-        blocks = tuple(name for name, stage in stages.items() if self.guards(name, stage))
-        return self.model_copy(update={"blocks": blocks})
+        return with_guarded_stages(self, self.blocks, stages)
+
+
+def with_guarded_stages(
+    guard: Guard, named: Sequence[str] | None, stages: Mapping[str, StageSettings]
+) -> Guard:
+    """`guard`, with every stage that it blocks in its `blocks`."""
+    for name in named or ():
+        if name not in stages:
+            raise BadValueError(f'unknown stage "{name}"; {suggestion(name, stages)}', "blocks")
+    blocks = tuple(name for name, stage in stages.items() if guard.guards(name, stage))
+    return guard.model_copy(update={"blocks": blocks})
 
 
 class Supervisor(Threshold):

@@ -73,7 +73,7 @@ def _by_current(stage: Any, ratings: Ratings) -> list[Bound]:
         return [_above(phases, stage.pickup, stage.dropout)]
     if function == "50BF" and (stage.earth_current == "none" or not stage.earth_stages):
         return [_above(phases, stage.pickup, BREAKER_DROPOUT)]
-    if function in ("32P", "32Q", "40"):
+    if function in ("32P", "32Q", "40") and stage.pickup:
         return [_above(("power", stage.axis, winding), stage.pickup, stage.dropout)]
     if function in ("87M", "87G"):
         own = [_above(("Id",), stage.pickup, stage.dropout), _above(("Id/Ir",), stage.slope, stage.dropout)]

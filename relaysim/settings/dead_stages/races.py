@@ -6,7 +6,7 @@ from firmware_models.elements.thermal.hot_spot import UPDATE_PERIOD
 from firmware_models.timing.confirmation import STEP_CYCLES
 from firmware_models.timing.timer import Timing
 
-STEP_PROOF = ("46", "51V", "37", "32P", "32Q", "40")
+STEP_PROOF = ("46", "51V", "37", "32P", "32Q", "40", "21B")
 _JUDGING = ("67", "67N", "87M", "87G")  # each takes its time, but no longer than a stricter one of its kind
 
 
