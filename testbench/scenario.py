@@ -29,12 +29,13 @@ from testbench.plant.feeder import FeederFault
 from testbench.plant.high_impedance import resistor_current
 from testbench.plant.motor import MotorEvent
 from testbench.plant.transformer import TransformerCase
+from testbench.plant.two_source import TwoSourceLine
 from testbench.sources.states import stream
 
 BUILT_IN = Path(__file__).parent / "scenarios"
 MOST_STEPS = 20_000_000
 _RATINGS = ("relay", "inputs", "transformer", "machine", "line")
-_MODELS: dict[str, Any] = {"feeder": FeederFault, "motor": MotorEvent}
+_MODELS: dict[str, Any] = {"feeder": FeederFault, "motor": MotorEvent, "two_source": TwoSourceLine}
 _TRANSFORMER_KEYS = ("plant", "event", "angle")
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmware_models.errors import BadValueError
-from firmware_models.kernels.arrays import Floats, Indices
+from firmware_models.kernels.arrays import Floats, Indices, Phasors
 from firmware_models.kernels.compiler import kernel
 
 EARTH = "earth"
@@ -77,8 +77,17 @@ class Circuit:
         fluxes = zip(steady[len(steady) - len(self.cores) :], self.cores, strict=True)
         return steady[list(probes)] / math.sqrt(2), max(abs(flux) / core.knee for flux, core in fluxes)
 
-    def solve(self, step: float, emf_scale: Floats, probes: Sequence[int | str]) -> Floats:
-        """From the steady state at time 0: [step, probe] of branch currents (by index) and node voltages."""
+    def solve(
+        self,
+        step: float,
+        emf_scale: Floats,
+        probes: Sequence[int | str],
+        turning: tuple[range, Phasors] | None = None,
+    ) -> Floats:
+        """From the steady state at time 0: [step, probe] of branch currents (by index) and node voltages.
+
+        `turning` is some branches, and a factor for their EMFs at each step, which starts at 1.
+        """
         row = self._rows()
         first_core = len(self.branches) + len(row)
         wanted = np.array([probe if isinstance(probe, int) else row[probe] for probe in probes])
@@ -89,7 +98,8 @@ class Circuit:
         derivative = (3 - 4 * turn[1] + turn[0]) / (2 * step)
         steady = np.linalg.solve(static + dynamic * derivative, emf * emf_scale[0])
         history = np.ascontiguousarray([(steady * turn[1]).real, (steady * turn[0]).real])
-        drive = np.column_stack((turn[2:].real, turn[2:].imag)) * emf_scale[:, None]
+        rotors = [turn[2:], turn[2:] * (turning[1] - 1)] if turning else [turn[2:]]
+        drive = np.column_stack([part for x in rotors for part in (x.real, x.imag)]) * emf_scale[:, None]
         cores = np.array([(core.knee, core.saturated, 0.0) for core in self.cores]).reshape(-1, 3)
         for core, (_, flux) in self.remanence.items():
             # Held apart from the unknowns, which would lose it through the losses, a load or a cable.
@@ -112,12 +122,12 @@ class Circuit:
             static, dynamic, emf = self._equations(closed, row)
             inverse = np.linalg.inv(static + dynamic * 1.5 / step)
             states = np.flatnonzero(dynamic.any(axis=0))
-            forced = inverse @ emf
+            forced = [inverse @ emf, *([inverse[:, turning[0]] @ emf[turning[0]]] if turning else [])]
             until = min([len(drive), *(moment for moment in moments if moment > at)])
             at, zero = _integrate(
                 np.ascontiguousarray((inverse @ dynamic[:, states]).T / (2 * step)),
                 states,
-                np.array([forced.real, -forced.imag]),
+                np.array([part for x in forced for part in (x.real, -x.imag)]),
                 np.ascontiguousarray(inverse[:, first_core:].T),
                 cores,
                 drive[:until],
@@ -184,6 +194,9 @@ def _integrate(
     for at in range(first, len(drive)):
         for n in range(len(now)):
             now[n] = from_drive[0, n] * drive[at, 0] + from_drive[1, n] * drive[at, 1]
+        for k in range(2, len(from_drive)):
+            for n in range(len(now)):
+                now[n] += from_drive[k, n] * drive[at, k]
         for k in range(len(states)):
             past = 4 * history[0, states[k]] - history[1, states[k]]
             for n in range(len(now)):

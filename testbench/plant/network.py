@@ -48,7 +48,14 @@ def fault_end(start: float, cleared_after: float | None) -> float:
 
 
 def add_fault(
-    circuit: Circuit, bus: str, phases: str, path: complex, start: float, end: float, earth_path: complex = 0j
+    circuit: Circuit,
+    bus: str,
+    phases: str,
+    path: complex,
+    start: float,
+    end: float,
+    earth_path: complex = 0j,
+    earth: str = EARTH,
 ) -> list[int]:
     """`path` is between two phases, or in each phase of a three-phase or earth fault. Returns each phase's branch."""
     point, share = f"{bus} fault {start}", 0.5 if phases in ("AB", "BC", "CA") else 1.0
@@ -57,7 +64,7 @@ def add_fault(
         for phase in phases.removesuffix("G")
     ]
     if phases.endswith("G"):
-        circuit.add(Branch(point, EARTH, earth_path))
+        circuit.add(Branch(point, earth, earth_path))
     return branches
 
 
