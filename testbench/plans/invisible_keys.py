@@ -58,6 +58,12 @@ INVISIBLE = (
         "It follows no earth-fault stage.",
         lambda stage: not stage.earth_stages,
     ),
+    Invisible(
+        ("21",),
+        ("least_earth_current",),
+        "With no earth loops, it only chooses between two pairs of phases.",
+        lambda stage: stage.loops == "phase",
+    ),
     Invisible(("49HS",), ("paper",), "It changes only the loss of life, which drives no output."),
     Invisible(
         ("49HS",),

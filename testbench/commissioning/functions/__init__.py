@@ -4,6 +4,7 @@ from testbench.commissioning.drafting import Writer
 from testbench.commissioning.functions.control import breaker_failure, followers, logic, recloser
 from testbench.commissioning.functions.current import directional, overcurrent, restriking
 from testbench.commissioning.functions.differential import biased, earth_fault, transformer
+from testbench.commissioning.functions.distance import swings, zones
 from testbench.commissioning.functions.machine import power, start_limit, starts
 from testbench.commissioning.functions.supervision import ct_failure, fuse_failure
 from testbench.commissioning.functions.thermal import hot_spot, replica, sensors
@@ -33,7 +34,12 @@ WRITERS: dict[str, Writer] = {
     **dict.fromkeys(("87M", "87G"), biased.MACHINE),
     "64REF": earth_fault.RESTRICTED_EARTH_FAULT,
     "87B": earth_fault.HIGH_IMPEDANCE,
-    **dict.fromkeys(("32P", "32Q", "40"), power.POWER),
+    **dict.fromkeys(("32P", "32Q"), power.POWER),
+    "40": zones.FIELD_LOSS,
+    "21": zones.DISTANCE,
+    "21B": zones.UNDER_IMPEDANCE,
+    "21PSB": swings.SWING_BLOCK,
+    "78PS": swings.POLE_SLIP,
     "37": power.UNDERCURRENT,
     **dict.fromkeys(("48", "51LR"), starts.START_SUPERVISION),
     "66": start_limit.START_LIMIT,

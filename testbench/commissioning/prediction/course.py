@@ -76,7 +76,8 @@ class Prediction:
             phasors = {key: (1 - share) * state.phasors.get(key, 0j) + share * last[key] for key in last}
             frequency = state.frequency + share * rise
             rate, came_from = rise / state.duration, moments[0] if moments else last_seen
-            moments.append(Moment(self.ratings, phasors, frequency, inputs, rate, is_disturbed, came_from))
+            history = (is_disturbed, came_from, bool(state.ramp_to))
+            moments.append(Moment(self.ratings, phasors, frequency, inputs, rate, *history))
         return moments
 
     def is_free(self, name: str, course: Course) -> bool:

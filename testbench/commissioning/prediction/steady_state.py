@@ -19,7 +19,7 @@ from firmware_models.stage import StageSettings
 from relaysim.injection.generator import Harmonic
 from relaysim.injection.phases import phase_turn
 from testbench import equations
-from testbench.commissioning.prediction import polarising, supervision
+from testbench.commissioning.prediction import impedance, polarising, supervision
 
 _ANGLE_DOUBT = 3.0  # degrees
 CURRENT_DOUBT, _VOLTAGE_DOUBT = 0.08, 0.015  # a current overshoots when it steps
@@ -39,6 +39,7 @@ class Moment:
     """The voltage or the frequency has just stepped, or the currents have an offset."""
     earlier: "Moment | None" = None
     """The end of the state before, or for a later instant of a ramp, its start."""
+    is_ramping: bool = False
 
     def of(self, signal: signals.Signal, order: int = 1) -> list[complex]:
         return [
@@ -47,6 +48,13 @@ class Moment:
 
     def currents(self, winding: int) -> list[complex]:
         return self.of(signals.phase_currents(self.ratings.inputs, winding))
+
+    def three(self, stage: Any) -> impedance.Three:
+        to_earth = getattr(stage, "loops", "phase") != "phase"
+        voltages = (signals.phase_voltages if to_earth else signals.star_voltages)(self.ratings.inputs)
+        return impedance.Three(
+            self.ratings, self.of(voltages), self.currents(stage.winding), self.is_disturbed
+        )
 
     @property
     def line_voltages(self) -> list[complex]:
@@ -241,7 +249,14 @@ _OUTLOOKS: dict[str, Callable[[Any, Moment], Outlook]] = {
     ),
     **dict.fromkeys(("81U", "81O", "81R"), _frequency),
     "24": _overfluxing,
-    **dict.fromkeys(("32P", "32Q", "40"), _power),
+    **dict.fromkeys(("32P", "32Q"), _power),
+    "40": lambda stage, now: (
+        _power(stage, now) if stage.pickup else Outlook(*impedance.field_loss(stage, now.three(stage)))
+    ),
+    "21": lambda stage, now: Outlook(*impedance.zone(stage, now.three(stage))),
+    "21B": lambda stage, now: Outlook(*impedance.under_impedance(stage, now.three(stage))),
+    "21PSB": lambda stage, now: Outlook(*impedance.swing_block(stage, now.three(stage), now.is_ramping)),
+    "78PS": lambda stage, now: Outlook(*impedance.pole_slip(stage, now.three(stage))),
     "37": _undercurrent,
     **dict.fromkeys(
         ("48", "51LR"),

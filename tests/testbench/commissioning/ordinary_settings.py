@@ -21,6 +21,11 @@ _AUTO_TRANSFORMER = {
     "inputs": {"ct": "600/1", "ct2": "1000/1", "ct3": "600/1", "neutral_ct": "600/1"},
     "transformer": {"power": "200 MVA", "voltages": ["230 kV", "138 kV"], "vector_group": "YNa0"},
 }
+_LINE = {
+    "inputs": {"ct": "1000/1", "ct2": "500/1", "vt": "220000/110"},
+    "line": {"impedance": ["6 ohm", "40 ohm"], "zero_sequence_impedance": ["25 ohm", "125 ohm"]},
+}
+_WEDGE = {"load_impedance": "30 ohm", "least_earth_current": "150 A"}
 _CURVE = {"curve": "IEEE-VI", "tms": 0.5, "reset": "inverse"}
 _TIMED = {"delay": "400 ms", "reset": "definite", "reset_time": "1 s"}
 _POINTS = {"curve": "table", "points": [[1.5, "8 s"], [4, "1 s"], [12, "400 ms"]]}
@@ -69,6 +74,30 @@ ORDINARY = [
     _case(_FEEDER, "81U", pickup="48 Hz", delay="300 ms"),
     _case(_FEEDER, "81O", pickup="52 Hz", delay="300 ms"),
     _case(_FEEDER, "81R", pickup="1 Hz/s", delay="300 ms", direction="falling"),
+    _case(_LINE, "21", reach="150 %", delay="300 ms", **_WEDGE),
+    _case(
+        _LINE, "21", reach="20 ohm", shape="quadrilateral", resistance="40 ohm", tilt="8 deg", loops="phase"
+    ),
+    _case(_MACHINE, "21B", reach="8 ohm"),
+    _case(_MACHINE, "40", principle="impedance", diameter="40 ohm", offset="4 ohm"),
+    _case(
+        _LINE,
+        "21PSB",
+        {"zone": {"function": "21", "reach": "80 %"}},
+        reach="130 %",
+        inner="35 ohm",
+        outer="55 ohm",
+        crossing_time="60 ms",
+    ),
+    _case(
+        _LINE,
+        "78PS",
+        reach="40 ohm",
+        reverse_reach="20 ohm",
+        resistance="25 ohm",
+        slips=2,
+        crossing_time="60 ms",
+    ),
     *(_case(_MACHINE, function, pickup="10 %") for function in ("32P", "32Q", "40")),
     _case(
         _MACHINE, **_REPLICA, cooling="3 min", restart="50 %", negative_sequence_factor=4.5, initial="20 %"

@@ -12,6 +12,10 @@ from relaysim import Settings, SettingsError
 from relaysim.settings.keys import keys_of
 
 PLANTS = [
+    {
+        "inputs": {"ct": "1000/1", "neutral_ct": "1000/1", "vt": "220000/110"},
+        "line": {"impedance": ["6 ohm", "40 ohm"], "zero_sequence_impedance": ["25 ohm", "125 ohm"]},
+    },
     {"inputs": {"ct": "400/5", "neutral_ct": "50/1", "vt": "11000/110"}},
     {"inputs": {"ct": "600/1", "ct_phases": "AC", "vt": "20000/100", "vt_connection": "phase-to-phase"}},
     {"inputs": {"ct": "100/1", "neutral_ct": "100/1", "vt": "6600/110", "neutral_vt": "11430/110"}},
@@ -87,6 +91,8 @@ def _span(quantity, bases):
     low, high = (to_si(text, kind, bases) for text in (quantity.low, quantity.high))
     if kind is Kind.CURRENT and high >= 1e6:
         return 0.03 * bases.ct.primary, 20 * bases.ct.primary
+    if kind is Kind.IMPEDANCE:
+        return tuple(share * bases.vt.primary / bases.ct.primary for share in (0.005, 2))
     if kind is Kind.POWER:
         return tuple(share * bases.ct.primary * bases.vt.primary for share in (0.02, 2))
     return (max(low, 0.01), high) if kind is Kind.TIME else (low, high)

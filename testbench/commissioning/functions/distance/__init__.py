@@ -1,0 +1,1 @@
+"""Commissioning tests of the functions that measure impedance."""
