@@ -15,6 +15,7 @@ from firmware_models.stage import Reading
 from relaysim.replays.findings import Replay
 from relaysim.report import curves, drawing, wording
 from relaysim.report.drawing import label, line, peaks, phase_colour
+from relaysim.report.impedance_plane import impedance_diagram
 
 _PATH_BUCKETS = 500
 
@@ -51,6 +52,18 @@ def characteristics(result: Replay) -> Iterator[tuple[str, Any]]:
             and "Current" in readings
         ):
             timed.append(name)
+    if on_impedance := [
+        name
+        for name in sorted(result.traces.stages, key=interest)
+        if "Reactance" in result.traces.stages[name]
+    ]:
+        diagrams.append(
+            (
+                on_impedance[0],
+                "The impedance's path on the R-X diagram",
+                impedance_diagram(result, on_impedance),
+            )
+        )
     if timed:
         diagrams.append(
             (timed[0], "The fault's path on the time-current curves", _time_current(result, timed))
