@@ -112,6 +112,9 @@ def test_the_reference_pages_are_current():
 
 
 def test_every_function_has_an_entry():
-    text = "".join((ROOT / "docs" / name).read_text("utf-8") for name in ("functions.md", "transformers.md"))
+    text = "".join(
+        (ROOT / "docs" / name).read_text("utf-8")
+        for name in ("functions.md", "transformers.md", "distance.md")
+    )
     first_cells = re.findall(r"^\| ([^|]+) \|", text, re.MULTILINE)
     assert FUNCTIONS.keys() - set(", ".join(first_cells).split(", ")) == set()

@@ -30,16 +30,19 @@ def test_a_stated_number_is_the_codes(number, unit, stem, name):
     assert round(value, len(number.partition(".")[2])) == float(number)
 
 
-@pytest.mark.parametrize("family", ["differential", "restricted_earth_fault"])
-def test_every_named_number_of_the_differential_stages_is_stated(family):
-    page = (ROOT / "docs" / "reference" / "differential-rules.md").read_text("utf-8")
+@pytest.mark.parametrize("family", ["differential", "restricted_earth_fault", "distance"])
+def test_every_named_number_of_the_differential_and_distance_stages_is_stated(family):
+    kind = "distance" if family == "distance" else "differential"
+    page = (ROOT / "docs" / "reference" / f"{kind}-rules.md").read_text("utf-8")
     named = {
         name
         for path in (ROOT / "firmware_models" / "elements" / family).rglob("*.py")
         for names in re.findall(r"^([A-Z_][A-Z_, ]*) = [\d(]", path.read_text("utf-8"), re.MULTILINE)
         for name in names.split(", ")
     }
-    reasons = "SECOND FIFTH GAP EXTERNAL ODD REST FILLING SETTLED NO_NEUTRAL DIRECTION ONE_SIDED"
+    reasons = (
+        "SECOND FIFTH GAP EXTERNAL ODD REST FILLING SETTLED NO_NEUTRAL DIRECTION ONE_SIDED LOAD NO_VOLTAGE"
+    )
     signs = "ARMED INSIDE AFTER_DC AFTER_FAULT _QUIET _QUIET_JUMP _DC _GROWN _GROWN_QUIETLY _HEAVY"
     decide_no_trip = {
         *reasons.split(),
@@ -48,6 +51,7 @@ def test_every_named_number_of_the_differential_stages_is_stated(family):
         "_SIGNS",
         "_SETTLING_CYCLES",
         "_JUST_OVER",
+        *("_JUST_INSIDE", "_TIMES", "_KEYS", "ALL_PHASES", "LARGEST_MULTIPLE"),
         "_HIGHEST_ORDER",
     }
     assert {name for name in named if f"`{name}`" not in page} <= decide_no_trip

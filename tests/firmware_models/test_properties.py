@@ -17,6 +17,7 @@ RATED = {
     "busbar": 1200,
     "capacitor": 157,
     "generator": 525,
+    "line": 1000,
     "motor": 160,
     "transformer": 109.35,
 }

@@ -27,6 +27,16 @@ STAGES["logic"] = {
     "equation": "f50.pickup AND I13 OR OFF_DELAY(f51.pickup AND NOT logic, 30 ms)",
     "delay": "10 ms",
 }
+STAGES |= {
+    "f21": {"function": "21", "reach": "200 %", "delay": "50 ms"},
+    "f21B": {"function": "21B", "reach": "30 ohm", "delay": "100 ms"},
+    "f21PSB": {"function": "21PSB", "reach": "50 ohm", "inner": "10 ohm", "outer": "200 ohm"},
+    "f78PS": {"function": "78PS", "reach": "50 ohm", "reverse_reach": "20 ohm", "resistance": "30 ohm"},
+    "f60FL": {"function": "60FL"},
+    "f60": {"function": "60"},
+    "f67NI": {"function": "67NI", "pickup": "20 A", "delay": "200 ms"},
+}
+LINE = {"impedance": ["6 ohm", "40 ohm"], "zero_sequence_impedance": ["25 ohm", "125 ohm"]}
 FOLLOWERS = ["f50BF", "f86", "f68", "f79"]
 ROUNDS = int(os.environ.get("RELAYSIM_SWEEP_ROUNDS", "2"))
 OUTER = {
@@ -111,7 +121,7 @@ def study_of(name, chance):
     if chance.random() < 0.4:
         stages["f51"]["blocked_by"] = chance.choice([one for one in names if one in ("f79", "f50", "f50N")])
     relay = {"frequency": "50 Hz", **chance.choice([{}, {"group": "B"}, {"group_b_input": "I26"}])}
-    sections = {key: EVERY[key] for key in ("transformer", "machine")}
+    sections = {key: EVERY[key] for key in ("transformer", "machine")} | {"line": LINE}
     inputs = {key: x for key, x in EVERY["inputs"].items() if chance.random() < 0.8 or key != "neutral_vt"}
     axes = dict(choices_for(one, stages, chance) for one in (name, *chance.choices(names, k=2)))
     axes |= dict(chance.sample(sorted(OUTER.items()), chance.random() < 0.3))
