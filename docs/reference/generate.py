@@ -132,8 +132,9 @@ def bench_keys_page():
         ("Expectations", None, expectation),
     ]
     scenarios = (
-        "A scenario has exactly one of: `states`, a list of [states](#states); `[feeder]`; `[motor]`; or `[plant]` "
-        "and `[[event]]` for a transformer. It may have its own `[relay]`, `[inputs]`, `[transformer]` and "
+        "A scenario has exactly one of: `states`, a list of [states](#states); `[feeder]`; `[motor]`; "
+        "`[two_source]`; or `[plant]` and `[[event]]` for a transformer. "
+        "It may have its own `[relay]`, `[inputs]`, `[transformer]`, `[line]` and "
         "`[machine]`, each of which replaces that whole section of `settings` or `template`.\n\n"
     )
     plant = [
@@ -144,6 +145,11 @@ def bench_keys_page():
             "[motor]",
             scenario.MotorEvent,
             "An induction motor; `ct` is at its line end and `ct2` at its neutral end.",
+        ),
+        _section(
+            "[two_source]",
+            scenario.TwoSourceLine,
+            "A fault or a swing on the line of `[line]`, which has a source at each end.",
         ),
         _section("[plant]", transformer.TransformerPlant),
         _section("[[event]]", transformer.Event),
@@ -238,26 +244,42 @@ def _fixed_numbers(module):
                 )
 
 
-def rules_page():
+_EXPLAINED = (
+    *("external_fault", "evolving", "rest", "live_winding", "wave_shape", "supervision", "fault_signs"),
+    *("loops", "reach", "pickup", "trajectory"),
+)
+_DISTANCE_RULES = {
+    "The faulted loop": "distance.loops",
+    "The shape of a zone": "distance.reach",
+    "Picking up": "distance.pickup",
+    "Movement": "distance.trajectory",
+    "Power-swing block": "distance.swing",
+    "Pole slip": "distance.pole_slip",
+}
+
+
+def _rules_page(title, functions, manual, rules):
     parts = [
-        "# Differential rules",
-        "These are the numbers in 87T, 87M, 87G and 64REF that can decide a trip and are not settings. "
-        f"[Transformer protection](../transformers.md) explains the rules. {_NOTE}",
+        f"# {title}",
+        f"These are the numbers in {functions} that can decide a trip and are not settings. "
+        f"{manual} explains the rules. {_NOTE}",
     ]
-    for heading, name in _RULES.items():
+    for heading, name in rules.items():
         module = importlib.import_module(f"firmware_models.elements.{name}")
-        explained = name.rpartition(".")[2] in (
-            "external_fault",
-            "evolving",
-            "rest",
-            "live_winding",
-            "wave_shape",
-            "supervision",
-            "fault_signs",
-        )
         table = _table(("Value", "Meaning", f"Name in `{name}`"), _fixed_numbers(module))
-        parts += [f"## {heading}", *[module.__doc__.strip()] * explained, table]
+        parts += [f"## {heading}", *[module.__doc__.strip()] * (name.rpartition(".")[2] in _EXPLAINED), table]
     return "\n\n".join(parts) + "\n"
+
+
+def differential_rules_page():
+    manual = "[Transformer protection](../transformers.md)"
+    return _rules_page("Differential rules", "87T, 87M, 87G and 64REF", manual, _RULES)
+
+
+def distance_rules_page():
+    return _rules_page(
+        "Distance rules", "21, 21PSB and 78PS", "[Distance protection](../distance.md)", _DISTANCE_RULES
+    )
 
 
 def invisible_page():
@@ -280,7 +302,8 @@ PAGES = {
     "keys.md": keys_page,
     "bench-keys.md": bench_keys_page,
     "registers.md": registers_page,
-    "differential-rules.md": rules_page,
+    "differential-rules.md": differential_rules_page,
+    "distance-rules.md": distance_rules_page,
 }
 
 if __name__ == "__main__":
