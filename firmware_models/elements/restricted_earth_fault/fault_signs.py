@@ -45,6 +45,8 @@ ROUGH_SINE = 0.35
 """The distortion that such an Id may have. Of inrush, a saturated CT can give nothing at all."""
 BORNE_OUT_CYCLES, STEEP_RESTLESS_CYCLES, RESTLESS_CYCLES = 1.0, 2.0, 6.0
 """The further cycles that an Id with no rest must last: if the neutral bears it out, if it is steep, and otherwise."""
+STEADY_SINE = 0.25
+"""The distortion below which a neutral current that is not lopsided is steady. An over-fluxed limb gives more."""
 STEADY_RESTLESS_CYCLES, STEADY_SETTLED_CYCLES = 7.0, 10.0
 """Beside a steady neutral current, the cycles with no rest, or settled, that show a fault even if a CT may be stuck."""
 ALIKE_COSINE, ALIKE_NEUTRAL, ALIKE_CYCLES = 0.35, 0.2, 16.0
@@ -83,8 +85,10 @@ def shows_a_fault(
 def _has_persisted(measured: Measured, n: int, now: Currents, stage: Fields, state: Fields) -> bool:
     """A neutral current with no offset is no inrush, and an earth fault outside gives no Id for so long."""
     per_cycle = measured.fit.per_cycle
-    is_steady = now.neutral > stage["pickup"] and not is_lopsided(
-        measured.neutral_samples, n + per_cycle, per_cycle
+    newest, amperes = n + per_cycle, now.neutral / stage["per_unit"]
+    is_steady = now.neutral > stage["pickup"] and not is_lopsided(measured.neutral_samples, newest, per_cycle)
+    is_steady = (
+        is_steady and distortion(measured.neutral_samples, newest, measured.basis, amperes) < STEADY_SINE
     )
     is_alike = now.lead.real > ALIKE_COSINE and now.differential > EVEN_SHARE * now.neutral
     is_alike &= now.neutral > ALIKE_NEUTRAL * now.highest_phase

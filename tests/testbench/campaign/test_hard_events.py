@@ -32,6 +32,8 @@ EVENTS = {
     "a heavy through fault swings Id both ways": ("YNyn0d1", 804, 1622, "ref", "stable"),
     "a current grows while a CT is at its knee": ("YNa0d1", 810, 3720, "ref", "stable"),
     "a stuck CT gives nothing of the inrush": ("YNd11", 701, 3350, "ref", "stable"),
+    "the same, with a larger loss": ("YNyn0d1", 1104, 2624, "ref", "stable"),
+    "an over-fluxed limb feeds the neutral": ("YNyn0d1", 1104, 2943, "ref", "stable"),
     "no rest, against a steady neutral": ("Dyn1", 702, 2441, "ref", "trip"),
     "settled, beside a CT that may be stuck": ("YNyn0d1", 804, 3859, "ref2", "trip"),
     "in step with a steady neutral": ("YNyn0d1", 804, 1735, "ref2", "trip"),

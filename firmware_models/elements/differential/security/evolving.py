@@ -51,7 +51,7 @@ SWINGING_LOBE = 0.2
 """The least share of the larger swing that the smaller must have."""
 SWINGING_CURRENT = 2.0
 """The least Id, in pu, for such a swing. The tails of two CTs can add up to a smaller one."""
-PASSING_ID, PASSING_CURRENT = 0.1, 0.3
+PASSING_ID, PASSING_CURRENT = 0.1, 0.6
 """No swing counts for a cycle after Id has rested below this share of its peak, with this share of it in a winding.
 The errors of two CTs can swing both ways, but the fault outside passes through between them.
 """

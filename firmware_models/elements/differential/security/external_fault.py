@@ -32,7 +32,7 @@ SLOW_DC = 0.5
 """The DC that arms it, as a share of the pickup. Less cannot give an error above the pickup."""
 DC_CYCLES, HEAVY_JUMP = 2, 4.0
 """What can leave a CT stuck in saturation: so many cycles of that DC, or a quiet jump of so many times the least."""
-HEAVY_AFTER_DC = 8.0
+HEAVY_AFTER_DC = 16.0
 """The peak of Id, in times the least jump, that is heavy after DC. A CT that is at its knee can lose up to so much."""
 STUCK_SHARE, STUCK_MARGIN = 0.5, 1.25
 """A stuck CT loses a clean sine from its current. An Id below this share of it then trips slowly, and at this multiple."""
