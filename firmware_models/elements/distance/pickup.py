@@ -25,6 +25,8 @@ LEAST_VOLTAGE = 0.01
 """Of the rated voltage. With less to polarise it, a zone keeps its state for as long as the current flows."""
 FALLING, CALM_CYCLES = 0.9, 0.5
 """Currents that fall to this share in half a cycle are being interrupted. No zone picks up until so long after."""
+NEAR_MULTIPLE, LEFT_CYCLES = 0.5, 1.0
+"""If an unbalanced fault has stood beyond the zone at this multiple, another loop must wait for so long."""
 NEAR = 2.0
 """Within so many reaches, and between the blinders, a quadrilateral keeps the load that it measured before."""
 
@@ -34,8 +36,11 @@ _JUST_INSIDE = 1.000001
 DIRECTION, LOAD, NO_VOLTAGE = 1, 2, 3
 STATE = np.dtype(
     [("past", "c16", 3), *((name, "c16") for name in ("memory", "recent_load", "load"))]
-    + [(name, "i8") for name in ("seen", "loop_for", "inside_for", "outside_for", "falling_for", "phases")]
-    + [("is_picked_up", "?")]
+    + [
+        (name, "i8")
+        for name in ("seen", "loop_for", "inside_for", "outside_for", "falling_for", "left_for", "phases")
+    ]
+    + [("is_picked_up", "?"), ("was_near", "?")]
 )
 
 
@@ -65,7 +70,7 @@ def measure_zone(
         level, reason = 0.0, 0
         if has_current and (stage["on_earth_loops"] if loop.is_earth else stage["on_phase_loops"]):
             level, reason = _level(now, loop, impedance, stage, state)
-        state["loop_for"] = state["loop_for"] + 1 if state["phases"] == loops.phase_bits(loop) else 0
+        is_falling |= _has_left_a_fault(loop, level, stage, state)
         is_outside = reason != 0 or level <= stage["dropout"]
         state["outside_for"] = state["outside_for"] + 1 if is_outside else 0
         if is_outside:
@@ -129,6 +134,17 @@ def _is_falling(now: loops.Phasors, sizes: Floats, stage: Fields, state: Fields)
     wait = int(CALM_CYCLES * stage["per_cycle"])
     state["falling_for"] = wait if has_fallen else max(state["falling_for"] - 1, 0)
     return bool(state["falling_for"] > 0)
+
+
+@inlined
+def _has_left_a_fault(loop: Loop, level: float, stage: Fields, state: Fields) -> bool:
+    """When one pole opens first, the other phases can keep the currents up, but the loop changes."""
+    per_cycle, has_changed = stage["per_cycle"], state["phases"] != loops.phase_bits(loop)
+    has_left = has_changed and state["was_near"] and state["loop_for"] >= per_cycle
+    state["left_for"] = int(LEFT_CYCLES * per_cycle) if has_left else max(state["left_for"] - 1, 0)
+    state["loop_for"] = 0 if has_changed else state["loop_for"] + 1
+    state["was_near"] = level > NEAR_MULTIPLE and not loop.is_balanced
+    return bool(state["left_for"] > 0 and not state["is_picked_up"])
 
 
 @kernel

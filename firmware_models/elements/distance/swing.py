@@ -33,13 +33,18 @@ ARCING_VOLTAGE, ARCING_TIME = 0.15, 0.6
 """The same for a fault with resistance. A stable swing of 3 s stays there for up to 590 ms."""
 RESTLESS_TIME = 0.033
 """So many seconds of movement show a swing anywhere, as after a fault. It is never less than `crossing_time`."""
+DRIFT, DRIFT_STEPS, DRIFT_TIME = 0.007, 4, 0.02
+"""A slow swing shows inside too: it drifts one way by this share of `inner`, in so many steps of so many seconds."""
 
 CrossingTime = Annotated[float, Quantity(Kind.TIME, "30 ms", "200 ms")]
-_TIMES = ("crossing", "moving", "unbalanced", "bolted", "arcing", "inner", "held")
+_TIMES = ("crossing", "moving", "unbalanced", "bolted", "arcing", "inner", "held", "anchored")
 _SETTING = np.dtype(
     [(name, "f8") for name in ("reach", "inner", "outer", "crossing_time", "hold", "longest")]
 )
-_STATE = np.dtype([(f"{name}_for", "f8") for name in _TIMES] + [("is_swing", "?"), ("is_unbalanced", "?")])
+_STATE = np.dtype(
+    [(f"{name}_for", "f8") for name in _TIMES]
+    + [("anchor", "f8"), ("drifts", "i8"), ("is_swing", "?"), ("is_unbalanced", "?")]
+)
 
 
 class SwingBlockSettings(ImpedanceSettings):
@@ -115,12 +120,29 @@ def _watch(path: Path, step: Floats, blocked: Mask, settings: State, states: Sta
         state["held_for"] = 0.0 if in_outer else state["held_for"] + step[n]
         is_slow = state["crossing_for"] > stage["crossing_time"]
         is_slow |= is_balanced and state["moving_for"] > max(RESTLESS_TIME, stage["crossing_time"])
+        is_slow |= _is_drifting(path, n, step[n], stage, state)
         state["is_swing"] = (state["is_swing"] and state["held_for"] < stage["hold"]) or (
             is_slow and in_outer
         )
         is_fault = _is_fault(path, n, step[n], in_inner, stage, state)
         blocks[n] = state["is_swing"] and not is_fault
         state["is_swing"] &= not blocked[n]  # what a lost voltage showed must not outlast it
+
+
+@inlined
+def _is_drifting(path: Path, n: int, step: float, stage: Fields, state: Fields) -> bool:
+    """A fault outside can hide the crossing, and leave the impedance inside when it is cleared."""
+    state["anchored_for"] += step
+    if not (path.unbalance[n] < BALANCED and abs(path.centre_voltage[n]) > ARCING_VOLTAGE):
+        state["drifts"], state["anchor"], state["anchored_for"] = 0, path.sideways[n], 0.0
+    elif state["anchored_for"] >= DRIFT_TIME:
+        change = (path.sideways[n] - state["anchor"]) / stage["inner"]
+        way = (change > DRIFT) - (change < -DRIFT)
+        state["drifts"] = way + state["drifts"] * (state["drifts"] * way > 0)
+        state["anchor"], state["anchored_for"] = path.sideways[n], 0.0
+    return bool(
+        abs(state["drifts"]) >= DRIFT_STEPS and abs(state["drifts"]) * DRIFT_TIME > stage["crossing_time"]
+    )
 
 
 @inlined

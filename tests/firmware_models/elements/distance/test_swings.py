@@ -81,3 +81,14 @@ def test_pole_slip_trips_as_the_last_slip_leaves_the_far_blinder():
         0.1 + measuring + turns + np.arange(2), abs=0.004
     )
     assert stages["short"].pickup_time is None
+
+
+def test_a_swing_that_enters_during_a_fault_outside_is_blocked():
+    keys = {
+        "source": ohms(1.2 + 27j),
+        "remote_source": ohms(4 + 46j),
+        "load_angle": "0 deg",
+        "swing_period": "1.2 s",
+    }
+    stages, _ = play(SETTINGS, 1, fault="BG", place="bus", start="400 ms", cleared_after="100 ms", **keys)
+    assert tripped(stages) - {"slip"} == {"free"}
