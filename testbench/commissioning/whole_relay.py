@@ -28,6 +28,7 @@ from testbench.sources.spelling import currents_table
 _LOAD_TIME = 2.0
 _LOADS = (0.8, 0.6, 0.4, 0.2, 0.1, 0.05, 0.0)
 _LOAD_ANGLE = -25.0
+_SUPERVISED = 3.3  # above any least load, on the third winding too
 _HEAVY = 60.0  # times a CT's rating
 
 
@@ -157,4 +158,7 @@ def _current_troubles(ratings: Ratings) -> Timed:
         starts = [(0.25, rest), (0.05, three_phase(0.3))] * 8
         states += [*starts, (1.0, ramped(three_phase(0.3), three_phase(0.002))), (0.4, three_phase(0.2))]
         states += [(0.2, three_phase(share)) for share in quadrants]
+        # Supervision looks for one lost input on a steady load.
+        for lost in [{f"IA{end}": amps(0)} for end in sets] + [{"VA": volts(0)}] * bool(inputs.vt):
+            states += [(0.1, three_phase(_SUPERVISED)), (0.05, three_phase(_SUPERVISED) | lost)]
     return states
