@@ -92,14 +92,10 @@ CURVES: dict[str, Curve] = {
     "RI": Curve(lambda m: 1 / (0.339 - 0.236 / m)),
     "RXIDG": rxidg(1.0),
     "U1": _power_law(0.0104, 0.02, 0.0226, tr=1.08),
-    "U2": _power_law(5.95, 2, 0.18, tr=5.95),
     "U3": _power_law(3.88, 2, 0.0963, tr=3.88),
     "U4": _power_law(5.67, 2, 0.0352, tr=5.67),
     "U4-400": _power_law(5.64, 2, 0.02434, tr=5.64),  # the SEL-421 and SEL-411L have a U4 of their own
     "U5": _power_law(0.00342, 0.02, 0.00262, tr=0.323),
-    "C1": _power_law(0.14, 0.02, tr=13.5),
-    "C2": _power_law(13.5, 1, tr=47.3),
-    "C3": _power_law(80, 2, tr=80),
     "C4": replace(_power_law(120, 1, tr=120), resets_linearly=True),
     "C5": _power_law(0.05, 0.04, tr=4.85),
 }

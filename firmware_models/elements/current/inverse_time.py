@@ -14,6 +14,7 @@ from firmware_models.timing.timer import DIP, Timing
 
 DEFINITE, TABLE = "definite", "table"
 _OTHER_NAMES = {"DT": DEFINITE, "IEC-NI": "IEC-SI", "CO-8": "US-CO8", "US-I": "US-CO8", "US-ST": "US-STI"}
+_OTHER_NAMES |= {"U2": "US-CO8", "C1": "IEC-SI", "C2": "IEC-VI", "C3": "IEC-EI"}  # SEL's, for the same curves
 
 Point = tuple[Annotated[Number, Field(ge=1, le=200)], Annotated[float, Quantity(Kind.TIME, "1 ms", "10 h")]]
 
