@@ -68,6 +68,8 @@ class Firmware:
             element = self._elements.get(id(settings), stage.element)
             if element and stage.element is not element and type(stage.element) is type(element):
                 element.resume(stage.element)
+            if element and settings.enabled and not stage.settings.enabled:
+                element.back_in_service()
             stage.settings, stage.element = settings, element
             stages[name] = stage
         self.stages = stages

@@ -125,6 +125,9 @@ class Element(ABC):
         """The operator's reset. Returns the status bits that it releases."""
         return 0
 
+    def back_in_service(self) -> None:  # noqa: B027
+        """It was disabled for a time, and has not seen what happened meanwhile."""
+
     def opened_by_hand(self) -> None:  # noqa: B027
         """The operator has ordered the breaker open."""
 

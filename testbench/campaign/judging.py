@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from firmware_models.elements.differential.transformer import TransformerDifferentialSettings
+from firmware_models.ordering import reached
 from relaysim.errors import SettingsError
 from relaysim.records.writing import write_record
 from relaysim.relay import Relay
@@ -24,6 +25,16 @@ def judged_stages(settings: Settings) -> dict[str, Differential]:
     }
     if not stages:
         raise SettingsError(f"{settings.source.name}: a campaign needs an 87T stage or a biased 64REF stage")
+    every = settings.stages
+    heeded = reached(
+        stages, lambda name: (*every[name].blocked_by, *every[name].follows()) if name in every else ()
+    )
+    for name, stage in every.items():
+        if name in heeded and stage.enabled and stage.reads_position:
+            raise SettingsError(
+                f'{settings.source.name}: stage "{name}" blocks by the breaker\'s position, which a campaign does '
+                "not model; disable that stage for the campaign"
+            )
     return stages
 
 

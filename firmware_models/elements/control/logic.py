@@ -140,6 +140,11 @@ class Logic(Threshold):
         super().resume(earlier)
         self._circuit.resume(earlier._circuit)
 
+    def back_in_service(self) -> None:
+        """An input that changed meanwhile is no edge, and a delay that was cut short must not go on."""
+        latches, self._circuit = self._circuit.latches(), Circuit(self._circuit.node)
+        self._circuit.restore(latches)
+
     def memory(self) -> dict[str, float]:
         return self._circuit.latches()
 

@@ -4,7 +4,7 @@ It shares the grammar's tree with the firmware, and nothing of how the firmware 
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import reduce
 from typing import Any
 
@@ -42,6 +42,10 @@ class Forecast:
     def during(self, spans: Spans) -> Spans:
         course = self._course
         return common(spans, [(course[0].start, course[-1].start + course[-1].duration)] if course else [])
+
+    def is_stirring(self, names: Iterable[str]) -> bool:
+        """Whether one of these stages may pick up."""
+        return any(self._prediction.may_pick_up(name, self._course) for name in names)
 
     def equation(self, name: str) -> Belief:
         """Within a loop, nothing is claimed of the stage at which it closes."""

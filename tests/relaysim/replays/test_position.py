@@ -5,7 +5,9 @@ import pytest
 
 import relaysim
 from relaysim.errors import MappingError
+from testbench.campaign.judging import judged_stages
 from tests.desk import Desk
+from tests.transformers import DIFF, transformer
 from tests.waves import RATE, balanced, inject, make_record
 
 TEXT = """
@@ -62,6 +64,13 @@ def test_a_relay_that_was_not_told_says_so():
     relay.set_input("i11", False)
     relay.feed(np.zeros((400, 3)))
     assert relay.warnings == []
+
+
+def test_a_campaign_refuses_a_block_that_needs_the_position():
+    closing = {"function": "logic", "equation": "OFF_DELAY(breaker.open, 1 s)", "action": "alarm"}
+    assert judged_stages(transformer(s=DIFF, closing=closing))
+    with pytest.raises(relaysim.SettingsError, match="a campaign does not model"):
+        judged_stages(transformer(s=DIFF | {"blocked_by": "closing"}, closing=closing))
 
 
 def test_a_served_relay_reads_its_own_breaker_and_keeps_its_latches(tmp_path):

@@ -62,6 +62,7 @@ def _through(subject: Subject, stage: BreakerFailureSettings, name: str) -> Iter
         elif (
             "to" not in one.fault
             and is_unmoved
+            and _multiples(subject, stage, with_load)[0] > 1.15  # a fault's own phases override the load
             and all(prediction.is_free(c, [with_load]) for c in one.causes)
         ):
             yield replace(shared, fault=loaded, is_pulse=False)

@@ -11,7 +11,7 @@ from itertools import accumulate, islice, pairwise
 from firmware_models.elements.control.equation import EDGES, Gate, Node, Signal, has_memory
 from firmware_models.elements.control.logic import LogicSettings
 from relaysim.settings.dead_stages.races import timing_of
-from testbench.commissioning.drafting import LOOK, Stimulus, Subject, Writer, any_of, on_if, step
+from testbench.commissioning.drafting import LOOK, REST, Stimulus, Subject, Writer, any_of, on_if, step
 from testbench.commissioning.functions.control.logic_trials import FINE_SHARE, FINE_TIME, Trial, Trials
 from testbench.commissioning.prediction.spans import SLACK, Belief, common, outside
 from testbench.commissioning.values import Draft
@@ -149,7 +149,8 @@ def _stimulus(trials: Trials, trial: Trial, stage: LogicSettings, subject: Subje
         # It must let go after a fault of any length, and stay so.
         releases = [_release(trials, stage, one, lasts, after) for lasts in (one.time, trials.longest)]
         if max(releases) < math.inf and (remembers or _is_off_from_cold(trials, stage, after)):
-            return replace(one, after=after, release=max(*releases, LOOK))
+            is_primed = one.needs_before or not _works_from(trials, stage, one, after)
+            return replace(one, after=after, release=max(*releases, LOOK), needs_before=is_primed)
     return replace(one, needs_before=True)
 
 
@@ -160,6 +161,13 @@ def _release(trials: Trials, stage: LogicSettings, one: Stimulus, lasts: float, 
     )
     last = max(end for _, end in forecast.during(forecast.of(stage.tree).may)) - start
     return round(1.02 * last + 2 * SLACK, 3) if last < trials.longest - 1e-6 else math.inf
+
+
+def _works_from(trials: Trials, stage: LogicSettings, one: Stimulus, rest: Draft) -> bool:
+    """Whether it is as quick straight from rest. The states before may have run another stage's timer."""
+    wanted = [(REST + one.shows_in, REST + trials.longest)]
+    sure = trials.forecast([(REST, rest), (trials.longest, one.fault)]).of(stage.tree).sure
+    return not common(wanted, outside(sure)) and not trials.forecast([(REST, rest)]).is_stirring(trials.read)
 
 
 def _is_off_from_cold(trials: Trials, stage: LogicSettings, state: Draft) -> bool:

@@ -151,6 +151,14 @@ def test_a_gate_carries_on_into_a_group_that_changes_only_its_time():
     assert times(play(relay, (1, {}, "I13"))[1], "trip") == near(0.7, within=0.004)
 
 
+def test_a_stage_that_comes_back_into_service_has_no_stale_edge_or_delay():
+    stage = logic("RISE(I13) OR I11 AND OFF_DELAY(I14, 1 s)", group_b={"enabled": False})
+    relay, _ = play(make_settings(s=stage), (0.1, {}, "I14"))
+    for relay.group in "BA":
+        play(relay, (0.1, {}, "I11 I13"))
+    assert not relay.tripped
+
+
 def test_a_loop_through_a_protection_stage():
     spent = logic("OFF_DELAY(s.trip, 300 ms)", action="alarm")
     settings = make_settings(s=OC | {"delay": "100 ms", "latch": False, "blocked_by": "spent"}, spent=spent)
