@@ -50,6 +50,8 @@ HEAVIEST_LOAD = 1.5
 """Times In."""
 OUTLASTS_A_FAULT = 10.0
 """Seconds. A remote fault from two phases to earth leaves the voltages balanced, and the third phase empty."""
+EARLY_LOSS = 0.5
+"""Of `pickup`, in the first cycle of a step, while the input filter rings."""
 RETURNED = 0.5
 """Of the highest phase, and of `least_current`."""
 
@@ -160,8 +162,9 @@ def _watch_phases(
             is_back = phase["size"] > RETURNED * max(highest, stage["least"])
             phase["back_for"] = phase["back_for"] + 1 if is_back else 0
             is_due = state["age"] > half and state["suspect"] == p
+            share = stage["pickup"] * (1.0 if state["age"] > stage["per_cycle"] else EARLY_LOSS)
             if phase["missing_for"] > stage["wait"] or (
-                is_due and squared(newest(past, place, p)) < (stage["pickup"] * state["before"]) ** 2
+                is_due and squared(newest(past, place, p)) < (share * state["before"]) ** 2
             ):
                 phase["is_lost"], phase["back_for"] = True, 0
             elif phase["back_for"] > STEP_CYCLES * stage["per_cycle"]:
