@@ -38,6 +38,24 @@ def test_a_miswritten_equation_fails_an_injection(equation, oc, mistakes):
         assert plan.run(entry, wrong).verdict == "fail", mistake
 
 
+def test_a_permissive_scheme_with_vt_supervision_is_tested():
+    line = {
+        "impedance": ["2 ohm", "12 ohm"],
+        "zero_sequence_impedance": ["6 ohm", "36 ohm"],
+        "length": "30 km",
+    }
+    settings = make_settings(
+        sections={"line": line},
+        z2={"function": "21", "reach": "120 %", "delay": "300 ms"},
+        fuse={"function": "60FL"},
+        s={"function": "logic", "equation": "z2.pickup AND I13 AND NOT fuse"},
+    )
+    plan = plan_of(settings)
+    assert explained(not_passed(plan, tags=["s"])) == []
+    for wrong in ("z2.pickup AND NOT fuse", "z2 AND I13 AND NOT fuse", "I13 AND NOT fuse"):
+        assert not_passed(plan, SimulatedDevice(settings.with_values({"s.equation": wrong})), ["s"])
+
+
 def test_what_no_injection_shows_is_said():
     gaps = list(gaps_of_plan(plan_of(relay("I13 AND NOT ON_DELAY(s.pickup, 1 s)"))))
     assert gaps == ["no injection was found for these keys of s: equation"]

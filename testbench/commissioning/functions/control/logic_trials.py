@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice, pairwise
+from itertools import accumulate, islice, pairwise
 from random import Random
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from firmware_models.elements.control.equation import Gate, Node, Signal, nodes_
 from firmware_models.elements.control.logic import LogicSettings
 from firmware_models.errors import BadValueError
 from firmware_models.ordering import reached
+from firmware_models.settings.ratings import BINARY_INPUTS, TEMPERATURE_INPUTS
 from relaysim.injection.generator import State
 from relaysim.injection.typed import parse_state
 from testbench.commissioning.drafting import LONGEST_WAIT, LOOK, REST, Stimulus, Subject
@@ -23,6 +24,7 @@ FINE_SHARE, FINE_TIME = 0.03, 3 * SLACK
 """A timer that is wrong by this share and this time together should fail."""
 _MOST_DRAWN = 120
 _MOST_STATES = 10
+_SLOW_INPUTS = (*BINARY_INPUTS, *TEMPERATURE_INPUTS)
 _MOST_SPOILT = 20  # sequences in a row during which the stage may be blocked
 _MOST_TRIED = 8  # of a stage's stimuli
 
@@ -52,6 +54,8 @@ class Trials:
         ]
         self._ways = {name: way for name in self.read if (way := self._way(name))}
         self._own_courses = {name: subject.prediction.course(x.until(LOOK)) for name, x in self._ways.items()}
+        healthy = subject.prediction.course([(REST, subject.healthy)])
+        self._restless = [name for name in self._ways if subject.prediction.may_pick_up(name, healthy)]
         self._parsed_states: dict[str, State] = {}
         self._times = [node.time for node in self.nodes if isinstance(node, Gate) and node.time]
         slowest = max(
@@ -132,12 +136,18 @@ class Trials:
         return [wish for level in levels for wish in self._wishes(first, level, within)]
 
     def _states(self, wishes: list[Wish]) -> list[Draft]:
-        states, now = list[Draft](), Wish()
-        for wish in wishes:
-            now |= wish | dict.fromkeys(self._subject.stage.blocked_by, False)
+        states, held = list[Draft](), dict.fromkeys(self._subject.stage.blocked_by, False)
+        levels: list[Wish] = list(accumulate((wish | held for wish in wishes), lambda now, wish: now | wish))
+        faulted = [[name for name in self._ways if now.get(name)] for now in levels]
+        for n, now in enumerate(levels):
             state = dict(self._subject.healthy)
-            for name, way in sorted(self._ways.items(), key=lambda pair: now.get(pair[0], False)):
-                state |= way.fault if now.get(name) else way.after
+            # The load that one stage wants before its fault would spoil the fault of another.
+            awaited = [] if faulted[n] else next(filter(None, faulted[n:]), [])
+            for name, way in self._ways.items():
+                is_whole = name in awaited or name in self._restless
+                state |= {key: x for key, x in way.after.items() if is_whole or key in _SLOW_INPUTS}
+            for name in faulted[n]:
+                state |= self._ways[name].fault
             state |= {name: now.get(name, bool(state.get(name))) for name in self._inputs}
             states += [state] * (state not in states[-1:])
         return states
