@@ -7,10 +7,11 @@ import numpy as np
 
 import relaysim
 from testbench.plant.two_source import TwoSourceLine
-from tests.waves import make_settings
+from tests.waves import balanced, make_settings
 
 LINE, ZERO = 6 + 40j, 25 + 125j
 VOLTS = 220e3 / math.sqrt(3)
+HEALTHY = balanced("V", VOLTS)
 FAULTS = ("AG", "BG", "CG", "AB", "BC", "CA", "ABG", "BCG", "CAG", "ABC")
 STEPS = 160  # in a cycle
 
@@ -22,6 +23,12 @@ def ohms(impedance):
 def line(relay=None, inputs=None, **stages):
     section = {"line": {"impedance": ohms(LINE), "zero_sequence_impedance": ohms(ZERO), "length": "100 km"}}
     return make_settings(relay, {"ct": "1000/1", "vt": "220000/110"} | (inputs or {}), section, **stages)
+
+
+def three_phase(impedance, amperes=2000):
+    return balanced("I", amperes, -math.degrees(np.angle(impedance))) | balanced(
+        "V", amperes * abs(impedance)
+    )
 
 
 def waves(settings, seconds, **keys):

@@ -19,6 +19,8 @@ UNBALANCE = 0.1
 """I2 over I1, below which a fault is on all three phases; and I2 over I0, below which their angle tells nothing."""
 ZERO_SEQUENCE_LEAD = 30.0
 """Degrees: the middle of each phase's sector. I0 is in step with I2, but resistance to earth can turn it by 90°."""
+CLEARLY_NEARER = 3.0
+"""An earth loop that is so many times nearer than every pair is taken at any angle. A load or a resistor can turn that."""
 _LEAD_TURNED_BACK = cmath.rect(1, -math.radians(ZERO_SEQUENCE_LEAD))
 ALL_PHASES = 0b111
 
@@ -108,8 +110,10 @@ def faulted_loop(now: Phasors, turn: complex, least_earth_current: float) -> Loo
     residual, negative = a + b + c, sequence(now.currents, turn.conjugate())
     if size(residual) <= max(least_earth_current, EARTH_SHARE * max(size(a), size(b), size(c))):
         return _nearest_of_three(now, False, size(negative) < UNBALANCE * size(sequence(now.currents, turn)))
-    if size(negative) < UNBALANCE * size(residual) / 3:  # only an earthed star feeds it from this end
-        return _nearest_of_three(now, True, False)
+    earth, pair = _nearest_of_three(now, True, False), _nearest_of_three(now, False, False)
+    is_star_fed = size(negative) < UNBALANCE * size(residual) / 3
+    if is_star_fed or _is_nearer(now, earth, pair, CLEARLY_NEARER):
+        return earth
     odd, each, zero = 0, set_of(negative, turn.conjugate()), residual * _LEAD_TURNED_BACK
     for phase in (1, 2):
         odd = phase if along(each[phase], zero) > along(each[odd], zero) else odd
@@ -126,5 +130,10 @@ def _nearest_of_three(now: Phasors, is_earth: bool, is_balanced: bool) -> Loop:
 
 @inlined
 def _nearer(now: Phasors, one: Loop, other: Loop) -> Loop:
+    return one if _is_nearer(now, one, other, 1.0) else other
+
+
+@inlined
+def _is_nearer(now: Phasors, one: Loop, other: Loop, times: float) -> bool:
     own = size(across(now.voltages, one)) * size(loop_current(now, other))
-    return one if own < size(across(now.voltages, other)) * size(loop_current(now, one)) else other
+    return times * own < size(across(now.voltages, other)) * size(loop_current(now, one))

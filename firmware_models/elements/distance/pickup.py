@@ -17,16 +17,20 @@ from firmware_models.status import HELD, REASON_SHIFT
 
 CONFIRM_CYCLES = 0.25
 """For so long one loop must stay inside the zone."""
-RIDE_CYCLES = 1.0
-"""Unless the currents are falling, a zone stays picked up for so long outside. A fault that spreads has no right loop."""
+RIDE_CYCLES, HELD_RIDE_CYCLES = 1.0, 2.5
+"""While current flows, a zone stays picked up for so long outside, or inside but held. While a fault spreads, or poles
+open at the far end, no loop is right.
+"""
 MEMORY_CYCLES = 3.0
 """The time constant with which the polarising voltage follows the positive sequence."""
+COLLAPSED, KEPT_CYCLES = 0.25, 60
+"""While current flows and the voltage is below this share of that memory, the memory is kept, for so many cycles."""
 LEAST_VOLTAGE = 0.01
 """Of the rated voltage. With less to polarise it, a zone keeps its state for as long as the current flows."""
 FALLING, CALM_CYCLES = 0.9, 0.5
 """Currents that fall to this share in half a cycle are being interrupted. No zone picks up until so long after."""
-NEAR_MULTIPLE, LEFT_CYCLES = 0.5, 1.0
-"""If an unbalanced fault has stood beyond the zone at this multiple, another loop must wait for so long."""
+NEAR_MULTIPLE, LEFT_CYCLES = 0.5, 1.75
+"""If a fault has stood beyond the zone at this multiple, another loop must wait for so long."""
 NEAR = 2.0
 """Within so many reaches, and between the blinders, a quadrilateral keeps the load that it measured before."""
 
@@ -38,7 +42,16 @@ STATE = np.dtype(
     [("past", "c16", 3), *((name, "c16") for name in ("memory", "recent_load", "load"))]
     + [
         (name, "i8")
-        for name in ("seen", "loop_for", "inside_for", "outside_for", "falling_for", "left_for", "phases")
+        for name in (
+            "seen",
+            "loop_for",
+            "inside_for",
+            "outside_for",
+            "falling_for",
+            "left_for",
+            "collapsed_for",
+            "phases",
+        )
     ]
     + [("is_picked_up", "?"), ("was_near", "?")]
 )
@@ -74,9 +87,8 @@ def measure_zone(
         is_outside = reason != 0 or level <= stage["dropout"]
         state["outside_for"] = state["outside_for"] + 1 if is_outside else 0
         if is_outside:
-            state["is_picked_up"] &= (
-                not is_falling and state["outside_for"] < RIDE_CYCLES * stage["per_cycle"]
-            )
+            cycles = RIDE_CYCLES if level <= stage["dropout"] else HELD_RIDE_CYCLES
+            state["is_picked_up"] &= has_current and state["outside_for"] < cycles * stage["per_cycle"]
             state["inside_for"] = 0
         elif not state["is_picked_up"]:
             is_inside = level > 1 and not is_falling and _level(plain, loop, impedance, stage, state)[0] > 1
@@ -118,7 +130,11 @@ def _phasors(
 def _remember(now: loops.Phasors, impedance: complex, stage: Fields, state: Fields) -> None:
     """The polarising voltage, and a load current that is at least a cycle older than the fault."""
     share = 1 / (MEMORY_CYCLES * stage["per_cycle"]) if state["seen"] else 1.0
-    state["memory"] += (sequence(now.voltages, stage["turn"]) - state["memory"]) * share
+    voltage = sequence(now.voltages, stage["turn"])
+    has_collapsed = size(voltage) < COLLAPSED * size(state["memory"]) and math.isfinite(impedance.real)
+    state["collapsed_for"] = state["collapsed_for"] + 1 if has_collapsed else 0
+    if not 0 < state["collapsed_for"] < KEPT_CYCLES * stage["per_cycle"]:
+        state["memory"] += (voltage - state["memory"]) * share
     is_near = abs(reach.resistance(impedance, stage["axis"])) < stage["resistance"]
     is_near &= abs(impedance.imag) < NEAR * stage["reach"]
     if state["seen"] % stage["per_cycle"] == 0 and not is_near:
@@ -138,12 +154,12 @@ def _is_falling(now: loops.Phasors, sizes: Floats, stage: Fields, state: Fields)
 
 @inlined
 def _has_left_a_fault(loop: Loop, level: float, stage: Fields, state: Fields) -> bool:
-    """When one pole opens first, the other phases can keep the currents up, but the loop changes."""
+    """When one pole opens first, at either end, the other phases can keep the currents up, but the loop changes."""
     per_cycle, has_changed = stage["per_cycle"], state["phases"] != loops.phase_bits(loop)
     has_left = has_changed and state["was_near"] and state["loop_for"] >= per_cycle
     state["left_for"] = int(LEFT_CYCLES * per_cycle) if has_left else max(state["left_for"] - 1, 0)
     state["loop_for"] = 0 if has_changed else state["loop_for"] + 1
-    state["was_near"] = level > NEAR_MULTIPLE and not loop.is_balanced
+    state["was_near"] = level > NEAR_MULTIPLE
     return bool(state["left_for"] > 0 and not state["is_picked_up"])
 
 

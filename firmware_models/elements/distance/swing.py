@@ -31,19 +31,21 @@ BOLTED_VOLTAGE, BOLTED_TIME = 0.06, 0.15
 """A three-phase fault keeps the centre voltage below this for so many seconds. A swing of 3 s passes in 115 ms."""
 ARCING_VOLTAGE, ARCING_TIME = 0.15, 0.6
 """The same for a fault with resistance. A stable swing of 3 s stays there for up to 590 ms."""
+STILL, LONGEST = 0.01, 2.0
+"""The share of `inner` by which an impedance that stands still may move; and the most seconds that a swing stays inside."""
 RESTLESS_TIME = 0.033
 """So many seconds of movement show a swing anywhere, as after a fault. It is never less than `crossing_time`."""
 DRIFT, DRIFT_STEPS, DRIFT_TIME = 0.007, 4, 0.02
 """A slow swing shows inside too: it drifts one way by this share of `inner`, in so many steps of so many seconds."""
 
 CrossingTime = Annotated[float, Quantity(Kind.TIME, "30 ms", "200 ms")]
-_TIMES = ("crossing", "moving", "unbalanced", "bolted", "arcing", "inner", "held", "anchored")
+_TIMES = ("crossing", "moving", "unbalanced", "bolted", "arcing", "inner", "held", "anchored", "still")
 _SETTING = np.dtype(
-    [(name, "f8") for name in ("reach", "inner", "outer", "crossing_time", "hold", "longest")]
+    [(name, "f8") for name in ("reach", "inner", "outer", "crossing_time", "hold", "still_time")]
 )
 _STATE = np.dtype(
     [(f"{name}_for", "f8") for name in _TIMES]
-    + [("anchor", "f8"), ("drifts", "i8"), ("is_swing", "?"), ("is_unbalanced", "?")]
+    + [("anchor", "f8"), ("resting_at", "f8"), ("drifts", "i8"), ("is_swing", "?"), ("is_unbalanced", "?")]
 )
 
 
@@ -64,8 +66,8 @@ class SwingBlockSettings(ImpedanceSettings):
     """An impedance that takes longer than this to reach the inner boundary is a swing's."""
     hold: Annotated[float, Quantity(Kind.TIME, "50 ms", "5 s")] = default("200 ms")
     """How long the block lasts after the impedance has left the outer boundary."""
-    longest: Annotated[float, Quantity(Kind.TIME, "500 ms", "60 s")] = default("2 s")
-    """An impedance that stays inside the inner boundary for this long is a fault's, and lifts the block."""
+    still_time: Annotated[float, Quantity(Kind.TIME, "200 ms", "1.5 s")] = default("300 ms")
+    """An impedance that stands still inside the inner boundary for this long is a fault's, and lifts the block."""
 
     @model_validator(mode="after")
     def _one_inside_the_other(self) -> Self:
@@ -155,4 +157,8 @@ def _is_fault(path: Path, n: int, step: float, in_inner: bool, stage: Fields, st
     state["arcing_for"] = (state["arcing_for"] + step) * (voltage < ARCING_VOLTAGE)
     state["inner_for"] = (state["inner_for"] + step) * in_inner
     is_three_phase = state["bolted_for"] > BOLTED_TIME or state["arcing_for"] > ARCING_TIME
-    return bool(state["is_unbalanced"] or is_three_phase or state["inner_for"] > stage["longest"])
+    is_still = in_inner and abs(path.sideways[n] - state["resting_at"]) < STILL * stage["inner"]
+    state["still_for"] = (state["still_for"] + step) * is_still
+    state["resting_at"] = state["resting_at"] if is_still else path.sideways[n]
+    has_stayed = state["still_for"] > stage["still_time"] or state["inner_for"] > LONGEST
+    return bool(state["is_unbalanced"] or is_three_phase or has_stayed)

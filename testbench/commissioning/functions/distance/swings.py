@@ -84,10 +84,11 @@ def _block_tests(subject: Subject, stage: SwingBlockSettings) -> Iterator[Draft]
             for x in lengths
         ]
         yield subject.steps("reach", "reach", steps)
+    still = min(margin, 0.008)  # so small a step stands still from when it crosses
     for title, key, ohms, shares, time in (
         ("crossing time", "crossing_time", stage.outer, (1 + margin, 1 - margin), stage.crossing_time),
         ("hold", "hold", stage.outer, (1 - margin, 1 + margin), stage.hold),
-        ("longest", "longest", stage.inner, (1 + margin, 1 - margin), stage.longest),
+        ("still time", "still_time", stage.inner, (1 + still, 1 - still), stage.still_time),
     ):
         first, second = (_at(subject, stage, share * ohms, by=ohms) for share in shares)
         output = "on" if key == "crossing_time" else "off"

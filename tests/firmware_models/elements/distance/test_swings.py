@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from tests.lines import FAULTS, LINE, line, ohms, play, random_system
-from tests.waves import polar
+from tests.lines import FAULTS, HEALTHY, LINE, line, ohms, play, random_system, three_phase
+from tests.waves import inject, polar
 
 ZONE = {"function": "21", "reach": "80 %"}
 SLIP = {"function": "78PS", "reach": "130 %", "reverse_reach": "100 %", "resistance": "35 ohm"}
@@ -92,3 +92,11 @@ def test_a_swing_that_enters_during_a_fault_outside_is_blocked():
     }
     stages, _ = play(SETTINGS, 1, fault="BG", place="bus", start="400 ms", cleared_after="100 ms", **keys)
     assert tripped(stages) - {"slip"} == {"free"}
+
+
+def test_a_fault_that_rests_between_the_boundaries_waits_only_until_it_has_stood_still():
+    def resistive(side):
+        return three_phase(side + LINE / 2, 2500)
+
+    relay, _ = inject(SETTINGS, (0.1, HEALTHY), (0.1, resistive(45)), (1, resistive(10)))
+    assert relay.stages["z1"].trip_time == pytest.approx(0.52, abs=0.015)

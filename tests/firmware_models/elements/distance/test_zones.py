@@ -1,12 +1,10 @@
 """21, 21B and 40 by impedance, against the place of the fault on a simulated line and against real relays' bits."""
 
-import math
-
 import numpy as np
 import pytest
 
 import relaysim
-from tests.lines import FAULTS, LINE, VOLTS, ZERO, line, ohms, play, random_system, waves
+from tests.lines import FAULTS, HEALTHY, LINE, ZERO, line, ohms, play, random_system, three_phase, waves
 from tests.machines import machine
 from tests.waves import SHARED, balanced, inject, needs_shared, outcome, polar
 
@@ -14,7 +12,6 @@ MHO = {"function": "21", "reach": "80 %", "least_current": "20 A", "least_earth_
 QUADRILATERAL = MHO | {"shape": "quadrilateral", "resistance": "25 ohm"}
 REVERSE = {"direction": "reverse"}
 ZONES = {"mho": MHO, "quad": QUADRILATERAL, "back": MHO | REVERSE, "back_quad": QUADRILATERAL | REVERSE}
-HEALTHY = balanced("V", VOLTS)
 
 
 def seeded(fault, count=6):
@@ -69,12 +66,6 @@ def test_the_reach_is_within_one_percent(fault, at, trips):
 def test_a_quadrilateral_covers_resistance_that_a_mho_does_not():
     keys = {"fault": "AG", "at": "70 %", "resistance": "15 ohm", "load_angle": "0 deg"}
     assert picked_up(play(line(**ZONES), **keys)[0]) == {"quad"}
-
-
-def three_phase(impedance, amperes=2000):
-    return balanced("I", amperes, -math.degrees(np.angle(impedance))) | balanced(
-        "V", amperes * abs(impedance)
-    )
 
 
 @pytest.mark.parametrize("delay", np.linspace(0, 0.01, 8, endpoint=False))
@@ -205,3 +196,28 @@ def test_no_zone_picks_up_when_one_pole_opens_a_half_cycle_late():
     fault = {"fault": "CA", "at": "95.85 %", "resistance": "0.527 ohm", "load_angle": "19.671 deg"}
     moment = {"start": "100.252 ms", "angle": "98.794 deg", "cleared_after": "71.821 ms"}
     assert not picked_up(play(line(**ZONES), **near, **far, **fault, **moment)[0])
+
+
+@pytest.mark.parametrize("source", [300 + 100j, 600 + 200j, 200 + 200j])
+def test_an_earth_fault_at_an_end_that_has_only_load_and_an_earthed_star(source):
+    keys = {"source": ohms(source), "source_zero_sequence": ohms(1 + 30j), "load_angle": "0 deg"}
+    assert picked_up(play(line(**ZONES), fault="AG", **keys)[0]) == {"mho", "quad"}
+
+
+@pytest.mark.parametrize("load_angle", ["-5 deg", "-20 deg", "-30 deg"])
+def test_a_lasting_bus_fault_with_resistance_stays_behind(load_angle):
+    settings, source = line(mho=MHO, back=MHO | REVERSE | {"reach": "20 %", "delay": "800 ms"}), ohms(2 + 20j)
+    keys = {"source": source, "remote_source": source, "load_angle": load_angle, "resistance": "1 ohm"}
+    stages, _ = play(settings, 1, fault="ABC", place="bus", **keys)
+    assert (picked_up(stages), stages["back"].tripped) == ({"back"}, True)
+
+
+def test_a_cycle_of_residual_current_beyond_the_zone_neither_overreaches_nor_restarts_a_timer():
+    """The far poles open one by one on an unearthed fault, which moves its star point."""
+    fault = three_phase(0.9 * LINE)
+    moved = {name: x - 0.3 * fault["VA"] for name, x in fault.items() if name[0] == "V"} | {
+        "IA": 1.2 * fault["IA"]
+    }
+    states = (0.1, HEALTHY), (0.15, fault), (0.015, fault | moved), (0.3, fault)
+    stages = inject(line(z1=MHO, z2=MHO | {"reach": "120 %", "delay": "300 ms"}), *states)[0].stages
+    assert (picked_up(stages), stages["z2"].trip_time) == ({"z2"}, pytest.approx(0.425, abs=0.006))
