@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_models.kernels.arrays import Floats, Indices, Phasors
+from firmware_models.kernels.arrays import Floats, Indices, Mask, Phasors
 from firmware_models.settings.ratings import Ratings, suffix
 from relaysim.diagnosis.edges import Ending, Watch
 from relaysim.diagnosis.excerpt import Excerpt
@@ -74,7 +74,7 @@ def describe(excerpt: Excerpt, row: int, steps: list[int]) -> Found | None:
         starts = starts[starts > np.maximum.accumulate(np.append(-1, starts[:-1]))]
         terminals, inside = measure_terminals(excerpt, row or None, starts)[0], np.arange(len(starts))
     carrying = _carrying(terminals, inside)
-    fault = _measured(excerpt, carrying, starts)
+    fault = _measured(excerpt, carrying, starts, _before_other_steps(excerpt, row, steps, starts))
     remarks = (
         []
         if is_sudden
@@ -88,6 +88,12 @@ def describe(excerpt: Excerpt, row: int, steps: list[int]) -> Found | None:
     )
     size = max(float(np.sort(one.size)[-min(HOPS + 1, len(one.size))]) for one in carrying)
     return Found(fault, size, ending.time if ending else np.inf)
+
+
+def _before_other_steps(excerpt: Excerpt, row: int, steps: list[int], starts: Indices) -> Mask:
+    """The windows in which this step is the only one so far."""
+    other = min((step for step in steps if step != row), default=np.inf)
+    return np.asarray(starts + (1 + _SETTLING) * excerpt.period < other)
 
 
 def _carrying(terminals: list[Terminal], windows: Indices) -> list[Terminal]:
@@ -128,7 +134,7 @@ def _brief(excerpt: Excerpt, row: int, ending: Ending | None) -> Found | None:
     return Found(fault, float(sizes.max()) / 2, ending.time if ending else np.inf)
 
 
-def _measured(excerpt: Excerpt, carrying: list[Terminal], starts: Indices) -> Fault:
+def _measured(excerpt: Excerpt, carrying: list[Terminal], starts: Indices, is_alone: Mask) -> Fault:
     """The type, the currents and the distance."""
     ratings = excerpt.settings.ratings
     terminal, states, remarks = _chosen(carrying, ratings)
@@ -157,7 +163,7 @@ def _measured(excerpt: Excerpt, carrying: list[Terminal], starts: Indices) -> Fa
     fault = Fault(kind, current=current, earth_current=earth, winding=terminal.winding)
     if ratings.line and kind and not is_spoilt:
         try:
-            fraction, spread = locate(terminal.at(state.windows), kind, ratings)
+            fraction, spread = locate(terminal.at(state.windows), kind, ratings, is_alone[state.windows])
         except UnknownError as reason:
             remarks.append(f"there is no distance, because {reason}")
         else:

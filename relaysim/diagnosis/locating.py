@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_models.kernels.arrays import Floats, Phasors
+from firmware_models.kernels.arrays import Floats, Mask, Phasors
 from firmware_models.settings.ratings import Ratings
 from relaysim.diagnosis.naming import is_displaced
 from relaysim.diagnosis.terminal import Quantity, Terminal, lines, middle
-from relaysim.held_fault.cycles import LIVE_VOLTAGE
+from relaysim.held_fault.cycles import HOPS, LIVE_CURRENT, LIVE_VOLTAGE
 from relaysim.held_fault.signs import INRUSH
 
 TILT = math.radians(5)
@@ -27,6 +27,14 @@ WIDEST_SPREAD, NEAREST, FARTHEST = 0.25, -0.02, 1.1
 """Of the line. Beyond these no distance is given."""
 LEAST_EARTH_FAULT = 0.5
 """Of the CT's rating: with less, and a displaced neutral, the current is the network's capacitance's."""
+PHASE_SPEED, EARTH_SPEED = 2.8e8, 2.0e8
+"""Metres a second: the slowest that waves travel on an overhead line, between phases and to earth."""
+SECTOR = math.radians(75)
+"""How far from the line's angle a source's impedance may be, and still show the direction."""
+LEAST_SHARE = 0.1
+"""Of 3·I0: a smaller polarising current may be no more than the CTs' errors."""
+MOVED = 0.1
+"""Of the loop's impedance in the first cycle: a larger change is a change in the network or the fault."""
 _A = cmath.rect(1, math.tau / 3)
 _LEFT_OUT = {"BC": 0, "CA": 1, "AB": 2}
 
@@ -52,8 +60,8 @@ def _negative(phases: Phasors, phase: int, backwards: bool) -> Phasors:
     return np.asarray(np.roll(phases, -phase, axis=-1) @ np.array([1, turn, turn**2]) / 3)
 
 
-def locate(terminal: Terminal, kind: str, ratings: Ratings) -> Location:
-    """`terminal` has only windows in which the fault is of that type."""
+def locate(terminal: Terminal, kind: str, ratings: Ratings, is_alone: Mask) -> Location:
+    """`terminal` has only windows of that type. In those that are `is_alone`, there has been no other step."""
     line, amps, volts = ratings.line, terminal.amps, terminal.volts
     assert line
     if amps is None or volts is None:
@@ -67,7 +75,11 @@ def locate(terminal: Terminal, kind: str, ratings: Ratings) -> Location:
         raise UnknownError("the currents were out of balance before the fault")
     if not (is_clean := terminal.distortion < INRUSH / 2).any():
         raise UnknownError("the currents are distorted, as by a saturated CT")
-    if (is_pure := terminal.distortion < PURE).sum() > 1:
+    # The change in I is the fault's own only until something else changes, as when the far end opens.
+    is_mixed = len(kind) == 3 and not is_alone.all()
+    if is_mixed and (is_clean & is_alone).sum() >= HOPS:
+        is_clean, is_mixed = is_clean & is_alone, False
+    if (is_pure := is_clean & (terminal.distortion < PURE)).sum() > 1:
         is_clean = is_pure
     amps, volts = amps.at(is_clean), volts.at(is_clean)
     was_live = bool(np.abs(volts.before).max() > LIVE_VOLTAGE * volts.rated)
@@ -77,7 +89,10 @@ def locate(terminal: Terminal, kind: str, ratings: Ratings) -> Location:
         raise UnknownError(
             "the voltages and the currents did not match before the fault; check their channels"
         )
-    if len(kind) == 2 and kind[1] == "G":
+    positive = _at_frequency(line.positive, ratio := terminal.frequency / ratings.relay.frequency)
+    residual = amps.during.sum(axis=1)
+    least = LEAST_SHARE * middle(np.abs(residual))
+    if is_earth_loop := len(kind) == 2 and kind[1] == "G":
         phase = "ABC".index(kind[0])
         if middle(terminal.size) < LEAST_EARTH_FAULT and is_displaced(terminal):
             raise UnknownError(
@@ -85,14 +100,12 @@ def locate(terminal: Terminal, kind: str, ratings: Ratings) -> Location:
             )
         if not terminal.to_earth:
             raise UnknownError("an earth fault needs the voltages to earth")
-        if line.earth_factor is None:
+        if line.zero_sequence_impedance is None:
             raise UnknownError("an earth fault needs `zero_sequence_impedance` in [line]")
-        residual = amps.during.sum(axis=1)
-        loop = volts.during[:, phase], amps.during[:, phase] + line.earth_factor * residual
+        earth_factor = (_at_frequency(complex(*line.zero_sequence_impedance), ratio) / positive - 1) / 3
+        loop = volts.during[:, phase], amps.during[:, phase] + earth_factor * residual
         behind, polarising = (_negative(x.change, phase, backwards) for x in (volts, amps))
-        if middle(np.abs(polarising)) < 0.1 * middle(
-            np.abs(residual)
-        ):  # only an earthed transformer feeds it
+        if middle(np.abs(polarising)) < least:  # only an earthed transformer feeds it
             behind, polarising = volts.change.sum(axis=1) / 3, residual / 3
     else:
         phase = _LEFT_OUT[kind[:2]]
@@ -100,13 +113,18 @@ def locate(terminal: Terminal, kind: str, ratings: Ratings) -> Location:
         behind, polarising = lines(volts.change)[:, phase], lines(amps.change)[:, phase]
         if len(kind) == 2 or (kind != "ABC" and not was_live):
             behind, polarising = (_negative_between(x, phase, backwards) for x in (volts, amps))
-    if (was_live or kind != "ABC") and not _is_ahead(behind, polarising, line.positive):
-        raise UnknownError("the fault is behind the relay")
+    if was_live or kind != "ABC":
+        _require_ahead(behind, polarising, positive, max(least, LIVE_CURRENT / 4 * amps.rated))
     # In a two-phase fault to earth, only the change in the loop's current is in phase with the fault's.
     is_rough = not was_live and len(kind) == 3
     found = _solve(
-        *loop, loop[1] if is_rough else polarising, line.positive, volts.rated, TILT * (1 + 3 * is_rough)
+        *loop, loop[1] if is_rough else polarising, positive, volts.rated, TILT * (1 + 3 * is_rough)
     )
+    if len(kind) == 3 and not is_rough and (is_mixed or _has_moved(*loop)):
+        # With the far end open, the loop's whole current is the fault's.
+        found = _spanning(found, _solve(*loop, loop[1], positive, volts.rated, TILT))
+    speed = EARTH_SPEED if is_earth_loop else PHASE_SPEED
+    found = _checked(found, math.tau * terminal.frequency * (line.length or 0) / speed)
     if not was_live and kind == "ABC" and found.fraction < found.spread:
         raise UnknownError("the fault is too near to tell on which side of the relay it is")
     return found._replace(
@@ -114,15 +132,26 @@ def locate(terminal: Terminal, kind: str, ratings: Ratings) -> Location:
     )
 
 
+def _at_frequency(ohms: complex, ratio: float) -> complex:
+    """[line] gives the reactance at the nominal frequency."""
+    return complex(ohms.real, ohms.imag * ratio)
+
+
 def _negative_between(quantity: Quantity, phase: int, backwards: bool) -> Phasors:
     """The negative sequence between the two other phases."""
     return _negative(quantity.change, phase, backwards) * (-1j if backwards else 1j) * math.sqrt(3)
 
 
-def _is_ahead(volts: Phasors, amps: Phasors, line: complex) -> bool:
+def _require_ahead(volts: Phasors, amps: Phasors, line: complex, least: float) -> None:
     """A fault ahead shows minus the source's impedance. One behind shows the line's, and what is beyond it."""
+    if middle(np.abs(amps)) < least:
+        raise UnknownError("the fault's direction cannot be told from so little current in its loop")
     seen = complex((volts * amps.conj()).sum() / max(np.square(np.abs(amps)).sum(), 1e-12)) / line
-    return abs(seen) < 0.5 or abs(cmath.phase(-seen)) < math.radians(75)
+    if abs(seen) < 0.5 or abs(cmath.phase(-seen)) < SECTOR:
+        return
+    if abs(cmath.phase(seen)) < SECTOR:
+        raise UnknownError("the fault is behind the relay")
+    raise UnknownError("the fault's direction cannot be told, since what feeds it is not inductive")
 
 
 def _solve(
@@ -139,10 +168,29 @@ def _solve(
     scatter = float(np.sort(np.abs(fractions - fraction))[int(0.8 * len(fractions))])
     tilted = max(abs(middle(solved(turn)[0]) - fraction) for turn in (-tilt, tilt))
     spread = scatter + tilted + VOLTAGE_ERROR * rated / middle(np.abs(drop))
+    return Location(fraction, spread)
+
+
+def _has_moved(volts: Phasors, amps: Phasors) -> bool:
+    """A step that comes soon after the inception is lost in it, but the loop's impedance still shows it."""
+    first = volts[0] * amps
+    return middle(np.abs(volts * amps[0] - first) - MOVED * np.abs(first)) > 0
+
+
+def _spanning(*answers: Location) -> Location:
+    nearest = min(one.fraction - one.spread for one in answers)
+    farthest = max(one.fraction + one.spread for one in answers)
+    return Location((nearest + farthest) / 2, (farthest - nearest) / 2)
+
+
+def _checked(found: Location, radians: float) -> Location:
+    """On a line that is `radians` long, capacitance makes a fault at an angle θ look as far as tan θ."""
+    fraction, spread = found
+    charging = max(fraction - math.atan(fraction * radians) / radians, 0.0) if radians else 0.0
     if spread > WIDEST_SPREAD:
         raise UnknownError("the fault's resistance is too high, or its current too small or unsteady")
-    if fraction > FARTHEST:
+    if fraction - charging > FARTHEST:
         raise UnknownError("the fault is beyond the end of the line")
     if fraction < NEAREST - spread:
         raise UnknownError("the fault's loop is not inductive, as with reversed CTs or a series capacitor")
-    return Location(max(fraction, 0.0), spread)
+    return Location(max(fraction, 0.0), spread + charging)

@@ -49,7 +49,8 @@ def _faults(recorded: Waveforms) -> Iterator[Found]:
             heavy[since : excerpt.window_from(excerpt.row(min(one.until, excerpt.time(excerpt.samples))))] = (
                 False
             )
-        if not found or heavy.any():
+        # A fault may have begun at an earlier, lighter step, and only grown at this one.
+        if not found or heavy.any() or rows[0] != steps[0]:
             found = list(_described(excerpt, sorted({*rows, *_suspects(excerpt, steps)}), steps, busy_until))
         yield from found
         busy_until = found[-1].until if found else busy_until

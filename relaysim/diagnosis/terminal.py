@@ -58,6 +58,8 @@ class Terminal:
     to_earth: bool
     """Whether `volts` are to earth. Otherwise they lack their zero sequence."""
     voltage_doubt: str
+    frequency: float
+    """As measured, in hertz."""
 
     def at(self, windows: Indices | Mask) -> "Terminal":
         """`windows` are in order."""
@@ -142,11 +144,8 @@ def measure_terminals(excerpt: Excerpt, onset: int | None, starts: Indices) -> t
             distortion = second[:-1, own].max(axis=1, initial=0) / change
             # In a transformer's relay, the VTs are taken to be on winding 1.
             seen = (volts, earth, shift) if winding == 1 else (None, earth, None)
-            terminals.append(
-                Terminal(
-                    winding, amps, *seen, distortion, earlier is not None, three, has_b, bool(to_earth), doubt
-                )
-            )
+            facts = earlier is not None, three, has_b, bool(to_earth)
+            terminals.append(Terminal(winding, amps, *seen, distortion, *facts, doubt, frequency))
     return terminals, before
 
 

@@ -42,6 +42,12 @@ class Network:
     near: np.ndarray
     far: np.ndarray
     angle: float
+    hertz_ratio: float = 1.0
+    """The frequency against the nominal. The line's inductance is fixed, so its reactance follows."""
+
+    @property
+    def line(self):
+        return Z.real + 1j * Z.imag * self.hertz_ratio
 
     @classmethod
     def drawn(cls, random):
@@ -57,17 +63,19 @@ class Network:
 
     def load(self, angle=None):
         amps = (
-            VOLTS * (1 - polar(1, -(self.angle if angle is None else angle))) / (self.near + Z + self.far)[1]
+            VOLTS
+            * (1 - polar(1, -(self.angle if angle is None else angle)))
+            / (self.near + self.line + self.far)[1]
         )
         return np.concatenate((TO_PHASES[:, 1] * amps, TO_PHASES[:, 1] * (VOLTS - self.near[1] * amps)))
 
     def fault(self, kind, place, ohms=0.0, behind=False, angle=None):
         """`ohms` is to earth, or between phases. `behind` puts it on the relay's own bus."""
         load, place = self.load(angle), 0 if behind else place
-        left, right = self.near + place * Z, self.far + (1 - place) * Z
+        left, right = self.near + place * self.line, self.far + (1 - place) * self.line
         z0, z1, z2 = left * right / (left + right)
         special = "ABC".index(kind[0] if kind[1] == "G" else (set("ABC") - set(kind) or {"A"}).pop())
-        emf = load[3 + special] - place * Z[1] * load[special]
+        emf = load[3 + special] - place * self.line[1] * load[special]
         if kind == "ABC":
             into = np.array([0, emf / (z1 + ohms / 2), 0])
         elif kind[1] == "G":
@@ -128,6 +136,7 @@ def shot(kind, seed, ohms=0.0, behind=False):
     network, place = Network.drawn(random), random.uniform(0.01, 0.99)
     nominal, rate = int(random.choice([50, 60])), int(random.choice([1000, 1920, 4000, 9600]))
     frequency = nominal + random.choice([0, random.uniform(-0.2, 0.2), random.uniform(-2, 2)])
+    network.hertz_ratio = frequency / nominal
     began, lasts = random.uniform(0.05, 0.2), random.uniform(2.5, 8) / frequency
     fault = network.fault(kind, place, ohms, behind)
     after = network.load() if behind or seed % 3 == 0 else network.opened()
