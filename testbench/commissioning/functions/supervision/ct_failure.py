@@ -51,7 +51,9 @@ def _tests(subject: Subject, stage: CtFailureSettings) -> Iterator[Draft]:
     left, least, moved = list[Draft](), list[Draft](), list[Draft]()
     for share in (0.93, 1.07):
         name, change = f"at {100 * share:g} %", 1 + share * stage.current_change
-        left += after_load(f"current left {name}", share < 1, A=share * stage.pickup)
+        # With few samples in a cycle, the input filter rings on such a step by more than 7 % of what is left.
+        rest = share if subject.ratings.relay.samples_per_cycle >= 32 or share < 1 else 2.0
+        left += after_load(f"current left at {100 * rest:g} %", share < 1, A=rest * stage.pickup)
         least += after_load(f"load {name}", share > 1, share * stage.least_current, A=0)
         moved += _as_it_happens(after_load(f"reference changes {name}", share < 1, A=0, reference=change))
     yield subject.steps("pickup", "pickup", left)
