@@ -85,7 +85,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("events", nargs="?", type=int, default=TOTAL_EVENTS // len(GROUPS), help="per group")
     parser.add_argument(
-        "--seed", type=int, default=901, help="of the first group; the others count on from it"
+        "--seed", type=int, default=1201, help="of the first group; the others count on from it"
     )
     parser.add_argument("--textbook", action="store_true", help="also run with the detectors off")
     parser.add_argument("--kinds", action="store_true", help="also print the totals by kind of event")
