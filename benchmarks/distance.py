@@ -88,7 +88,7 @@ def swings(count, random):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    for option, usual in (("faults", 3000), ("swings", 800), ("seed", 1)):
+    for option, usual in (("faults", 3000), ("swings", 800), ("seed", 2)):
         parser.add_argument(f"--{option}", type=int, default=usual)
     arguments = parser.parse_args()
     faults(arguments.faults, np.random.default_rng([arguments.seed, 0]))
